@@ -1,0 +1,1 @@
+"""Compiled loops over validated, contiguous arrays. They know nothing of distributions."""

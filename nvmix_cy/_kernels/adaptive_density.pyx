@@ -1,0 +1,243 @@
+"""The paper's RQMC estimators of log E[W^-power exp(-rate / W)], the integral of its h.
+
+The crude one averages h over points that all rates share. The adaptive one takes that as a pilot
+run, and where it falls short, bisects for the peak of h and for where h becomes negligible,
+applies RQMC between those points, and the trapezoidal rule beyond.
+
+Two things differ from the paper, so that the method holds far beyond u = 1 - 1e-16. The bisections
+and the second run work in t = logit(u). And h is negligible relative to the largest integrand in t
+seen so far, not to its own peak, which may carry no mass.
+"""
+
+import numpy as np
+
+from cython.parallel cimport prange
+from libc.math cimport INFINITY, M_LN2, M_LN10, exp, fabs, log, sqrt
+from libc.stdint cimport int64_t, uint64_t
+
+from .mixture cimport Laws
+from .normal cimport log_add, log_logistic_density, log_logistic_mass
+from .piecewise cimport Piecewise, evaluate, evaluate_at, panel_at
+from .points cimport derive_key, shifted_run
+from .proposal cimport logistic_log_density
+from .runtime cimport OK, Monitor, Watch, interrupted
+from .vector cimport BLOCK, vec
+
+
+cdef enum:
+    RANDOMIZATIONS = 15  # B
+    ROUND = 2  # blocks in a round: n_0 = 128
+    PILOT_ROUNDS = 4
+    MAX_ROUNDS = 64
+
+cdef double NEGLIGIBLE = 10 * M_LN10  # k_th = 10
+
+
+cdef struct Problem:
+    const Piecewise* table
+    double power
+    double log_rate
+    double rtol
+    uint64_t key
+    const double* shared  # log W at the shared points: [block][randomization][BLOCK]
+    const double* knots  # the pilot's logits, sorted
+    Py_ssize_t n_knots
+    Watch* watch
+
+
+cdef struct Result:
+    double log_value
+    double error
+    int64_t n_evaluations
+
+
+cdef inline double log_h(const Problem* p, double log_w) noexcept nogil:
+    return -p.power * log_w - exp(p.log_rate - log_w) if log_w > -INFINITY else -INFINITY
+
+
+cdef inline double log_h_at(const Problem* p, double t) noexcept nogil:
+    return log_h(p, evaluate_at(p.table, t))
+
+
+cdef double log_block_sum(const Problem* p, const double* log_w,
+                          const double* log_weight) noexcept nogil:
+    cdef double terms[BLOCK]
+    cdef double top = -INFINITY, total = 0
+    cdef Py_ssize_t j
+    for j in range(BLOCK):
+        terms[j] = p.log_rate - log_w[j]
+    vec.exp(BLOCK, terms, terms)
+    for j in range(BLOCK):
+        terms[j] = -p.power * log_w[j] - terms[j] if log_w[j] > -INFINITY else -INFINITY
+        terms[j] += log_weight[j] if log_weight != NULL else 0.0
+        top = max(top, terms[j])
+    if top == -INFINITY:
+        return top
+    for j in range(BLOCK):
+        terms[j] = max(terms[j] - top, -700.0)
+    vec.exp(BLOCK, terms, terms)
+    for j in range(BLOCK):
+        total += terms[j]
+    return top + log(total)
+
+
+cdef double log_block_between(const Problem* p, Py_ssize_t block, int randomization, double left,
+                              double right) noexcept nogil:
+    cdef double t[BLOCK]
+    cdef double log_w[BLOCK]
+    cdef Py_ssize_t j
+    shifted_run(block * BLOCK, derive_key(~p.key, randomization), t)
+    for j in range(BLOCK):
+        t[j] = left + (right - left) * t[j]
+    evaluate(p.table, BLOCK, t, log_w)
+    log_logistic_density(BLOCK, t, t)
+    return log_block_sum(p, log_w, t) + log(right - left)
+
+
+cdef Result log_rqmc(const Problem* p, int max_rounds, double left, double right) noexcept nogil:
+    """The paper's RQMC on the log scale: on the shared points, or else between two logits."""
+    cdef double sums[RANDOMIZATIONS]
+    cdef double mean, squares
+    cdef Result result
+    cdef Py_ssize_t block
+    cdef int b
+    for b in range(RANDOMIZATIONS):
+        sums[b] = -INFINITY
+    for block in range(max_rounds * ROUND):
+        for b in range(RANDOMIZATIONS):
+            sums[b] = log_add(sums[b], (
+                log_block_between(p, block, b, left, right) if left < right
+                else log_block_sum(p, p.shared + (block * RANDOMIZATIONS + b) * BLOCK, NULL)
+            ))
+        if (block + 1) % ROUND:
+            continue
+        result = Result(-INFINITY, 0, (block + 1) * RANDOMIZATIONS * BLOCK)
+        mean = squares = 0
+        for b in range(RANDOMIZATIONS):
+            result.log_value = log_add(result.log_value, sums[b] - log(result.n_evaluations))
+            mean += sums[b] / RANDOMIZATIONS
+        for b in range(RANDOMIZATIONS):
+            squares += (sums[b] - mean) ** 2 / (RANDOMIZATIONS - 1)
+        result.error = 3.5 * sqrt(squares / RANDOMIZATIONS) if mean > -INFINITY else INFINITY
+        if result.error <= p.rtol or interrupted(p.watch):
+            break
+    return result
+
+
+cdef double unseen_share(const Problem* p, Result crude) noexcept nogil:
+    """What h may add, relative to a crude estimate, by rising in a tail that no point reached."""
+    cdef double reach = log(crude.n_evaluations / 3.0), peak = p.log_rate - log(p.power)
+    cdef double t = reach if peak > evaluate_at(p.table, 0) else -reach
+    cdef double seen = log_h_at(p, t), share = 0, log_w
+    for _ in range(60):
+        t *= 1.25
+        log_w = evaluate_at(p.table, t)
+        share = max(share, exp(log_h(p, log_w) - fabs(t) - crude.log_value)
+                    - exp(seen - fabs(t) - crude.log_value))
+        if (log_w > peak) == (t > 0):
+            break
+    return share
+
+
+cdef double find_peak(const Problem* p, double* log_scale) noexcept nogil:
+    """Bisect for the t at which W = rate / power. log_scale rises to the largest integrand seen."""
+    cdef double target = p.log_rate - log(p.power), t
+    cdef bint upward = evaluate_at(p.table, 0) < target
+    cdef double inner = 0, outer = 0.5 if upward else -0.5
+    while (evaluate_at(p.table, outer) < target) == upward and fabs(outer) < 1e12:
+        log_scale[0] = max(log_scale[0], log_h_at(p, outer) + logistic_log_density(outer))
+        inner, outer = outer, 1.25 * outer
+    for _ in range(40):
+        t = 0.5 * (inner + outer)
+        log_scale[0] = max(log_scale[0], log_h_at(p, t) + logistic_log_density(t))
+        if (evaluate_at(p.table, t) < target) == upward:
+            inner = t
+        else:
+            outer = t
+    return inner if log_h_at(p, inner) > log_h_at(p, outer) else outer
+
+
+cdef double find_threshold(const Problem* p, double inside, double outside,
+                           double log_threshold) noexcept nogil:
+    """Bisect for where h falls to the threshold, going from its peak."""
+    cdef double t
+    for _ in range(50 if log_h_at(p, outside) < log_threshold else 0):
+        t = 0.5 * (inside + outside)
+        if log_h_at(p, t) < log_threshold:
+            outside = t
+        else:
+            inside = t
+    return outside
+
+
+cdef double log_trapezoid(const Problem* p, double edge, bint upward) noexcept nogil:
+    """The integral beyond `edge`, by the trapezoidal rule in u on the pilot's knots."""
+    cdef double total = -INFINITY, height = log_h_at(p, edge), t, next_height
+    cdef Py_ssize_t i
+    for i in range(p.n_knots + 1):
+        if i < p.n_knots:
+            t = p.knots[i if upward else p.n_knots - 1 - i]
+        else:
+            t = INFINITY if upward else -INFINITY
+        if t > edge if upward else t < edge:
+            next_height = log_h_at(p, t) if i < p.n_knots else -INFINITY
+            total = log_add(total, log_logistic_mass(min(t, edge), max(t, edge))
+                            + log_add(height, next_height) - M_LN2)
+            edge, height = t, next_height
+            if height < total - 2 * NEGLIGIBLE:  # and h only falls from here
+                break
+    return total
+
+
+cdef Result estimate(Problem p, double log_rate, bint adaptive) noexcept nogil:
+    """The paper's Algorithm 5.2, for one point."""
+    p.log_rate = log_rate
+    cdef Result pilot = log_rqmc(&p, PILOT_ROUNDS if adaptive else MAX_ROUNDS, 0, 0)
+    pilot.error = max(pilot.error, unseen_share(&p, pilot))
+    if pilot.error <= p.rtol or not adaptive:
+        return pilot
+
+    cdef double log_scale = log_h_at(&p, 0) + logistic_log_density(0)
+    cdef double peak = find_peak(&p, &log_scale)
+    if log_scale == -INFINITY:
+        return pilot
+    cdef double log_threshold = log_scale - NEGLIGIBLE, reach = log_h_at(&p, peak) - log_threshold
+    peak = min(max(peak, -reach), reach)
+    cdef double left = find_threshold(&p, peak, -reach, log_threshold)
+    cdef double right = find_threshold(&p, peak, reach, log_threshold)
+
+    cdef Result result = log_rqmc(&p, MAX_ROUNDS, left, right)
+    cdef double tails = log_add(log_trapezoid(&p, left, False), log_trapezoid(&p, right, True))
+    result.log_value = log_add(result.log_value, tails)
+    result.error += exp(tails - result.log_value) + panel_at(p.table, peak).doubt * exp(
+        min(log_h_at(&p, peak) - fabs(peak) - result.log_value, 0.0)
+    )
+    result.n_evaluations += pilot.n_evaluations
+    return result
+
+
+def log_moments(Laws laws, double power, const double[::1] log_rates, double rtol, uint64_t key,
+                bint adaptive, int n_threads):
+    """Return the estimates at finite log_rates, their errors, and the evaluations of each."""
+    cdef Py_ssize_t i, n_blocks = ROUND * (PILOT_ROUNDS if adaptive else MAX_ROUNDS)
+    uniforms = np.empty((n_blocks * RANDOMIZATIONS, BLOCK))
+    cdef double[:, ::1] points = uniforms
+    for i in range(points.shape[0]):
+        shifted_run(i // RANDOMIZATIONS * BLOCK, derive_key(key, i % RANDOMIZATIONS), &points[i, 0])
+    logits = np.log(uniforms / (1 - uniforms)).ravel()
+    cdef const double[::1] shared = laws.tables[0](logits), knots = np.sort(logits)
+
+    cdef Monitor monitor = Monitor()
+    cdef Problem problem = Problem(laws.mixing.tables[0], power, 0, rtol, key, &shared[0],
+                                   &knots[0], knots.shape[0], &monitor.watch)
+    results, counts = np.empty((2, log_rates.shape[0])), np.empty(log_rates.shape[0], np.int64)
+    cdef double[:, ::1] out = results
+    cdef int64_t[::1] n_evaluations = counts
+    cdef Result result
+    for i in prange(log_rates.shape[0], nogil=True, schedule="dynamic", num_threads=n_threads):
+        if not interrupted(&monitor.watch):
+            result = estimate(problem, log_rates[i], adaptive)
+            out[0, i], out[1, i] = result.log_value, result.error
+            n_evaluations[i] = result.n_evaluations
+    monitor.check(OK)
+    return results[0], results[1], counts

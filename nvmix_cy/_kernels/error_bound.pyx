@@ -1,0 +1,126 @@
+"""An error bound that holds even when every randomization misses the same thing.
+
+The spread of the randomizations shows only what they have seen. With n points, a part of the cube
+of volume about 1 / n may have been missed, so the bound is never less than what such a part could
+hide, as judged from the margins.
+"""
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, exp, fabs, log, log1p, sqrt
+
+from .integrand cimport Integrand
+from .mixture cimport doubt_at
+from .normal cimport log_ndtr
+from .proposal cimport Proposal
+from .region cimport Margins, Model, margins_at, opens_column
+from .rqmc cimport mean_and_standard_error
+
+
+cdef double MISSED = 3  # a part in which this many points are expected is missed once in twenty
+
+
+cdef inline double log_rounding(double shift) noexcept nogil:
+    """The relative error that comes of holding a probability by its logarithm."""
+    return 64 * DBL_EPSILON * fabs(shift)
+
+
+cdef double allowance(const Tolerance* tolerance, Estimate estimate) noexcept nogil:
+    """The error at which to stop, in the units of the estimate."""
+    cdef double absolute = tolerance.atol, relative = tolerance.rtol * estimate.value
+    if estimate.shift and absolute:
+        absolute = exp(log(absolute) - estimate.shift)
+    cdef double allowed = min(absolute, relative) if tolerance.both else max(absolute, relative)
+    return max(allowed, log_rounding(estimate.shift) * estimate.value)
+
+
+cdef Estimate to_log_scale(Estimate estimate) noexcept nogil:
+    cdef double log_value = min(estimate.shift + log(estimate.value), 0.0)
+    cdef double relative = estimate.error / estimate.value, rounding = log_rounding(estimate.shift)
+    if estimate.value == 0:
+        return Estimate(0, log_value, INFINITY if estimate.error else 0.0)
+    if relative >= 1:
+        return Estimate(0, log_value, rounding if relative <= rounding else INFINITY)
+    return Estimate(0, log_value, rounding / 16 - log1p(-relative))
+
+
+cdef bint has_few_hits(const Run* run) noexcept nogil:
+    """Tell whether a few dozen points carry the sum, in which case its spread means little."""
+    return not run.pooled.total ** 2 > 50 * run.pooled.squares
+
+
+cdef double change(Margins a, Margins b) noexcept nogil:
+    return max(fabs(exp(a.log_least) - exp(b.log_least)),
+               fabs(exp(a.log_product) - exp(b.log_product)))
+
+
+cdef double hidden_in_mixing(const Model* model, Region* region, double n) noexcept nogil:
+    """How much the probability may change over the tails of W that n points barely reach."""
+    cdef double reach = log(n / MISSED), hidden = 0, t
+    cdef Margins edge
+    cdef int side
+    if model.sampler != NULL:
+        return MISSED / n
+    for side in range(0 if model.constant else 2):
+        t = 1 if side else -1
+        edge = margins_at(model, region, t * reach)
+        hidden += max(change(edge, margins_at(model, region, t * (reach + 1.5))),
+                      0.25 * change(edge, margins_at(model, region, t * (reach + 4))))
+    return hidden * MISSED / n
+
+
+cdef double hidden_in_rows(const Region* region, double n) noexcept nogil:
+    """The share of the probability that slack or steep rows may cut off, unseen by n points."""
+    cdef double most = 2 / n, reach = sqrt(2 * log(n)) - 1, hidden = 0, limit, alone, shared
+    cdef Py_ssize_t row
+    for row in range(1, region.rows.n):
+        if hidden >= most or not opens_column(&region.factor, row):
+            return most
+        alone = min(1 / region.norm[row], 1.0)
+        shared = sqrt(1 - alone * alone)  # the multiple correlation with the earlier rows
+        limit = (min(region.rows.upper[row], -region.rows.lower[row]) * alone
+                 * region.typical[region.rows.group[row]])
+        if limit < 8 and alone < 0.03:
+            hidden += 0.4 * alone * exp(-0.5 * limit * limit)
+        if 2 < limit < 8:
+            hidden += shared * exp(log_ndtr(-limit) + log_ndtr((shared * limit - reach) / alone))
+    return min(hidden, most)
+
+
+cdef double table_doubt(const Model* model, const Proposal* proposal) noexcept nogil:
+    """The relative error from the parts of the table of W that the proposal goes to."""
+    cdef double doubt = 0
+    cdef Py_ssize_t i
+    for i in range(proposal.n - 1 if proposal != NULL else 0):
+        doubt += (proposal.cumulative[i + 1] - proposal.cumulative[i]) * doubt_at(
+            &model.mixing, 0.5 * (proposal.knots[i].t + proposal.knots[i + 1].t)
+        )
+    return doubt
+
+
+cdef Estimate assess(const Run* run, Region* region, double multiplier) noexcept nogil:
+    """The probability of the box and its error bound, of `multiplier` standard errors or more."""
+    cdef const Integrand* integrand = &run.integrand
+    cdef const Model* model = integrand.model
+    cdef Estimate result = mean_and_standard_error(run)
+    cdef double n = run.size * run.n_randomizations, unit = exp(min(-result.shift, 700.0))
+    cdef double relative = 0, hidden = 0
+    cdef bint aimed = integrand.outside or integrand.tilts != NULL
+    if integrand.outside:
+        relative = 2 / n
+    elif integrand.tilts == NULL or model.constant:
+        relative = hidden_in_rows(region, n)
+    if integrand.proposal == NULL:
+        hidden = hidden_in_mixing(model, region, n) * unit
+    if has_few_hits(run):
+        if aimed and result.value:
+            relative = 1
+        else:
+            hidden += MISSED / n * unit
+    result.error = max(multiplier * result.error, hidden + relative * result.value)
+    if aimed:
+        result.error += result.value * table_doubt(model, integrand.proposal)
+    if integrand.outside:
+        result = Estimate(0, max(1 - result.value * exp(result.shift), 0.0),
+                          result.error * exp(result.shift))
+    result.error += result.value * 8 * DBL_EPSILON * region.rows.n
+    return result

@@ -1,0 +1,178 @@
+"""The gamma law on the log scale: its tails and quantiles, however far out.
+
+Everything is in terms of v = log(G / shape), which has the density
+exp(log_peak - shape (e^v - 1 - v)). That form stays exact for a huge shape, where G / shape is
+within rounding of 1, and for a tiny one, where G underflows.
+"""
+
+import numpy as np
+
+from libc.math cimport (
+    INFINITY, M_LN2, M_PI, copysign, exp, expm1, fabs, isfinite, lgamma, log, log1p, sqrt,
+)
+
+from .normal cimport log_add, log_ndtr, ndtri_exp
+from .runtime cimport OK, Monitor, interrupted
+
+
+# From this shape on, Temme's expansion is exact to 1e-15, and the series needs thousands of terms.
+cdef double LARGE_SHAPE = 1e5
+
+
+cdef GammaLaw gamma_law(double shape) noexcept nogil:
+    cdef GammaLaw law
+    cdef double r = 1 / (shape * shape)
+    law.shape = shape
+    if shape < 20:
+        law.log_peak = shape * log(shape) - shape - lgamma(shape)
+    else:  # Stirling's series, since those terms cancel
+        law.log_peak = 0.5 * log(shape / (2 * M_PI)) - (
+            1 / 12.0 - r * (1 / 360.0 - r * (1 / 1260.0 - r * (1 / 1680.0 - r / 1188.0)))
+        ) / shape
+    return law
+
+
+cdef inline double excess(double v) noexcept nogil:
+    """e^v - 1 - v."""
+    if fabs(v) > 0.02:
+        return expm1(v) - v
+    return v * v / 2 * (1 + v / 3 * (1 + v / 4 * (1 + v / 5 * (1 + v / 6 * (1 + v / 7)))))
+
+
+cdef double invert_excess(double value, bint upper) noexcept nogil:
+    """The root of e^v - 1 - v = value on one side of 0."""
+    cdef double root = sqrt(2 * value), v, step
+    if root < 1e-8:
+        root = root if upper else -root
+        return root - root * root / 6
+    v = log1p(value + root) if upper else -(value + min(root, 1.0))
+    for _ in range(50):
+        step = (excess(v) - value) / expm1(v)
+        v -= step
+        if fabs(step) <= 1e-9 * fabs(v):
+            break
+    return v
+
+
+cdef double lower_series(double a, double x) noexcept nogil:
+    """The lower tail over the density of v, for x below a + 2."""
+    cdef double term = 1 / a, total = term
+    while term > 1e-17 * total:
+        a += 1
+        term *= x / a
+        total += term
+    return total
+
+
+cdef double upper_fraction(double a, double x) noexcept nogil:
+    """The upper tail over the density of v, by Legendre's continued fraction, for x above a + 2.
+
+    It is summed as a series of the differences between its convergents.
+    """
+    cdef double b = x + 1 - a, d = 1 / b, term = d, total = d, i = 0, product
+    while fabs(term) > 1e-17 * total:
+        i += 1
+        b += 2
+        product = i * (i - a) * d
+        d = 1 / (b - product)
+        term *= product * d
+        total += term
+    return total
+
+
+cdef double log_tail_ratio(const GammaLaw* law, double v, bint upper,
+                           double* log_density) noexcept nogil:
+    """The logarithm of a tail over the density of v, which it also stores."""
+    cdef double x = law.shape * exp(v)
+    cdef bint above = x > law.shape + 2
+    log_density[0] = law.log_peak - law.shape * excess(v)
+    cdef double ratio = upper_fraction(law.shape, x) if above else lower_series(law.shape, x)
+    if upper == above:
+        return log(ratio)
+    return log1p(-min(ratio * exp(log_density[0]), 1.0)) - log_density[0]
+
+
+cdef double gamma_log_tail(const GammaLaw* law, double v, bint upper) noexcept nogil:
+    """log P(V > v) if `upper`, and otherwise log P(V <= v)."""
+    cdef double log_density, log_ratio
+    if v > 700 or v == -INFINITY:
+        return -INFINITY if upper == (v > 0) else 0.0
+    if law.shape == 0.5 and upper and v > -2:
+        return M_LN2 + log_ndtr(-exp(0.5 * v))
+    cdef bint above = law.shape * exp(v) > law.shape + 2
+    log_ratio = log_tail_ratio(law, v, above, &log_density)
+    if upper == above:
+        return log_density + log_ratio
+    return log1p(-min(exp(log_density + log_ratio), 1.0))
+
+
+cdef double temme_quantile(double shape, double log_p, bint upper) noexcept nogil:
+    """Temme's (1992) asymptotic inversion."""
+    cdef double eta = fabs(ndtri_exp(log_p)) / sqrt(shape) * (1 if upper else -1)
+    if fabs(eta) < 1e-3:
+        eta += (-1 / 3.0 + eta / 36 + eta * eta / 1620) / shape
+    else:
+        eta += log(eta / expm1(invert_excess(0.5 * eta * eta, upper))) / (eta * shape)
+    eta -= 7 / (405 * shape * shape)
+    return invert_excess(0.5 * eta * eta, eta > 0)
+
+
+cdef void gamma_quantiles(const GammaLaw* law, Py_ssize_t n, const double* t, double sign,
+                          double* out) noexcept nogil:
+    """Quantiles at the logits t, of log(G / shape) if sign is 1, or of its negative if -1.
+
+    Halley's method solves log tail(v) = log p. It starts from the last root if that is near, and
+    otherwise from Chernoff's bound, on whose side the concave log tail leads it straight in.
+    """
+    cdef double v = 0, slope = 1, bend = 0, last_t = INFINITY, last_log_p = 0
+    cdef double level, log_p, log_ratio, log_density, step
+    cdef bint upper
+    cdef Py_ssize_t i
+    for i in range(n):
+        level = sign * t[i]
+        if not isfinite(level):
+            out[i] = t[i]
+            continue
+        upper, log_p = level > 0, -log_add(0, fabs(level))
+        if law.shape >= LARGE_SHAPE:
+            out[i] = sign * temme_quantile(law.shape, log_p, upper)
+            continue
+        step = (log_p - last_log_p) / slope
+        if (upper == (last_t > 0) and fabs(level - last_t) < 1 + 0.25 * fabs(level)
+                and fabs(step * bend) < 0.5):
+            v += step * (1 - 0.5 * step * bend)
+        else:
+            v = invert_excess(-log_p / law.shape, upper)
+        for _ in range(200):
+            log_ratio = log_tail_ratio(law, v, upper, &log_density)
+            slope = copysign(exp(-log_ratio), -1.0 if upper else 1.0)
+            bend = -law.shape * expm1(v) - slope  # second derivative over first
+            step = (log_p - log_density - log_ratio) / slope
+            v += step / (1 + 0.5 * step * bend) if fabs(step * bend) < 1 else step
+            # The error is now of the order of the cube of these.
+            if fabs(step * bend) < 2e-5 and (fabs(step) < 2e-5 or v < -50):
+                break
+        last_t, last_log_p = level, log_p
+        out[i] = sign * v
+
+
+def log_gamma_quantile(double shape, t, double sign=1):
+    """`gamma_quantiles` of an array, each solved afresh so that it depends on no other."""
+    cdef const double[::1] levels = np.ascontiguousarray(t, dtype=float).ravel()
+    result = np.empty(levels.shape[0])
+    cdef double[::1] out = result
+    cdef GammaLaw law = gamma_law(shape)
+    cdef Monitor monitor = Monitor()
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(levels.shape[0]):
+            if i % 256 == 0 and interrupted(&monitor.watch):
+                break
+            gamma_quantiles(&law, 1, &levels[i], sign, &out[i])
+    monitor.check(OK)
+    return result.reshape(np.shape(t))
+
+
+def log_gamma_peak(double shape):
+    """Return shape log(shape) - shape - lgamma(shape), without cancellation."""
+    return gamma_law(shape).log_peak

@@ -1,0 +1,22 @@
+from libc.stdint cimport int64_t
+
+from .error_bound cimport Tolerance
+from .plackett cimport Plackett
+from .region cimport Model, Region
+from .rqmc cimport Estimate
+from .runtime cimport Watch
+
+
+cdef struct LowDimension:
+    const Model* model
+    Region* region
+    Plackett* rule  # kept from box to box
+    double* scratch  # 2 * NODES for each group
+    Watch* watch
+    int64_t n_evaluations
+    double rtol
+    double log_floor  # a value of the integrand over W below this does not matter
+    double inner_error
+
+
+cdef Estimate low_dimensional_box(LowDimension* task, const Tolerance* tolerance) noexcept nogil

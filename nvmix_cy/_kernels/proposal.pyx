@@ -1,0 +1,170 @@
+"""Importance sampling of W, through t = logit(U).
+
+The proposal follows the logistic density of t times an importance, such as a bound on the
+probability of the box given W. Knots spread out from a start until no mass is left beyond them,
+and are then added wherever there is both mass and curvature. A cell that stays rough, as one
+with a jump of W does, takes the larger importance of its ends, so that no weight is large.
+"""
+
+from libc.math cimport INFINITY, copysign, exp, expm1, fabs, log
+
+from .normal cimport log_add, log_logistic_density
+from .vector cimport BLOCK, vec
+
+
+cdef double DEPTH = 36  # mass this far below the peak, on the log scale, is left out
+cdef double ROUGH = 0.5
+
+
+cdef struct Search:
+    Proposal* proposal
+    Importance importance
+    void* data
+    double peak
+
+
+cdef double logistic_log_density(double t) noexcept nogil:
+    return -fabs(t) - 2 * log_add(0, -fabs(t))
+
+
+cdef inline double height(const Knot* knot) noexcept nogil:
+    return max(knot.log_density + knot.log_importance, -1e300)
+
+
+cdef void insert(Search* search, Py_ssize_t position, double t,
+                 const Knot* neighbour) noexcept nogil:
+    cdef Proposal* proposal = search.proposal
+    cdef Knot knot = Knot(t, 0, logistic_log_density(t), 1, 0, proposal.n)
+    cdef Py_ssize_t i
+    search.importance(search.data, &knot, neighbour, search.peak - DEPTH - knot.log_density)
+    search.peak = max(search.peak, height(&knot))
+    for i in range(proposal.n, position, -1):
+        proposal.knots[i] = proposal.knots[i - 1]
+    proposal.knots[position] = knot
+    proposal.n += 1
+
+
+cdef void cell_heights(const Knot* knot, double* left, double* right) noexcept nogil:
+    """The logarithm of the proposal, up to a constant, at the ends of the cell after a knot."""
+    cdef double larger = max(knot[0].log_importance, knot[1].log_importance, -1e300)
+    if knot.roughness < ROUGH:
+        left[0], right[0] = height(knot), height(knot + 1)
+    else:
+        left[0], right[0] = knot[0].log_density + larger, knot[1].log_density + larger
+
+
+cdef inline double log_cell_mass(double left, double right, double width) noexcept nogil:
+    cdef double drop = max(fabs(right - left), 1e-9)
+    return max(left, right) + log(-expm1(-drop) * width / drop)
+
+
+cdef Py_ssize_t neediest_cell(const Proposal* proposal) noexcept nogil:
+    """The cell with the most mass that may be misplaced, or -1 if none has 1% of the whole."""
+    cdef double left, right, log_mass, need, most = -INFINITY, total = -INFINITY
+    cdef const Knot* knot
+    cdef Py_ssize_t i, neediest = -1
+    for i in range(proposal.n - 1):
+        knot = &proposal.knots[i]
+        cell_heights(knot, &left, &right)
+        log_mass = log_cell_mass(left, right, knot[1].t - knot.t)
+        total = log_add(total, log_mass)
+        need = log_mass + log(min(knot.roughness, 1.0))
+        if need > most:
+            neediest, most = i, need
+    return neediest if most > total + log(0.01) else -1
+
+
+cdef void halve(Search* search, Py_ssize_t cell) noexcept nogil:
+    cdef Knot* knot = &search.proposal.knots[cell]
+    cdef double chord = 0.5 * (height(knot) + height(knot + 1)), roughness, width, inner
+    insert(search, cell + 1, 0.5 * (knot.t + knot[1].t),
+           knot if height(knot) > height(knot + 1) else knot + 1)
+    roughness = fabs(height(knot + 1) - chord)
+    for _ in range(2):
+        knot.roughness = roughness / 4 if roughness < 1 else 1.0
+        if knot.level == knot[1].level:  # inside an atom only the logistic density bends
+            width = knot[1].t - knot.t
+            inner = min(fabs(knot.t), fabs(knot[1].t)) if knot.t * knot[1].t > 0 else 0.0
+            knot.roughness = min(knot.roughness, width * width / 16 * exp(-inner))
+        knot += 1
+
+
+cdef bint place_knots(Proposal* proposal, Importance importance, void* data,
+                      double start) noexcept nogil:
+    """Fit the knots to an importance, and tell whether it was positive anywhere."""
+    cdef Search search = Search(proposal, importance, data, -1e300)
+    cdef Knot* knots = proposal.knots
+    cdef double step = 2
+    cdef Py_ssize_t cell
+    cdef bint grew = True
+    proposal.n = 0
+    insert(&search, 0, start, NULL)
+    while grew and step < 1e13 and proposal.n < MAX_KNOTS - 30:
+        grew = False
+        if -knots[proposal.n - 1].t > search.peak - DEPTH:
+            insert(&search, proposal.n, knots[proposal.n - 1].t + step, knots + proposal.n - 1)
+            grew = True
+        if knots[0].t > search.peak - DEPTH:
+            insert(&search, 0, knots[0].t - step, knots)
+            grew = True
+        step *= 2 if step < 64 else 8
+    if search.peak == -1e300:
+        return False
+    # The logistic density is far from exponential over a cell that spans 0.
+    for cell in range(proposal.n - 1):
+        if knots[cell].t < -0.5 and knots[cell + 1].t > 0.5:
+            insert(&search, cell + 1, 0, knots + cell)
+            break
+    while proposal.n < MAX_KNOTS:
+        cell = neediest_cell(proposal)
+        if cell < 0:
+            break
+        halve(&search, cell)
+    return True
+
+
+cdef void normalize(Proposal* proposal, double temper) noexcept nogil:
+    """Make the knots a density, raised to the power `temper` to give it heavier tails."""
+    cdef double peak = -INFINITY, left, right, rise, width, total
+    cdef Py_ssize_t i, n_cells = proposal.n - 1
+    for i in range(n_cells):
+        cell_heights(&proposal.knots[i], &left, &right)
+        peak = max(peak, left, right)
+    proposal.cumulative[0] = 0
+    for i in range(n_cells):
+        cell_heights(&proposal.knots[i], &left, &right)
+        left, right = temper * max(left - peak, -2 * DEPTH), temper * max(right - peak, -2 * DEPTH)
+        rise = copysign(max(fabs(right - left), 1e-4), right - left)
+        width = proposal.knots[i + 1].t - proposal.knots[i].t
+        proposal.log_start[i], proposal.growth[i], proposal.run[i] = left, expm1(rise), width / rise
+        proposal.cumulative[i + 1] = (
+            proposal.cumulative[i] + exp(left) * proposal.growth[i] * proposal.run[i]
+        )
+    total = proposal.cumulative[n_cells]
+    for i in range(n_cells):
+        proposal.cumulative[i + 1] /= total
+        proposal.log_start[i] -= log(total)
+
+
+cdef void draw_logits(const Proposal* proposal, const double* u, double* t, double* log_weight,
+                      Py_ssize_t* cells) noexcept nogil:
+    """Map a block of uniforms to logits, with their likelihood ratios and cells."""
+    cdef double rise[BLOCK]
+    cdef const double* cumulative = proposal.cumulative
+    cdef Py_ssize_t j, size, half, cell = 0
+    for j in range(BLOCK):
+        if not cumulative[cell] < u[j] <= cumulative[cell + 1]:
+            cell, size = 0, proposal.n - 1
+            while size > 1:
+                half = size >> 1
+                cell += half * (cumulative[cell + half] < u[j])
+                size -= half
+        cells[j] = cell
+        rise[j] = max(1 + proposal.growth[cell] * (u[j] - cumulative[cell])
+                      / (cumulative[cell + 1] - cumulative[cell]), 1e-17)
+    vec.log(BLOCK, rise, rise)
+    for j in range(BLOCK):
+        t[j] = proposal.knots[cells[j]].t + rise[j] * proposal.run[cells[j]]
+    log_logistic_density(BLOCK, t, log_weight)
+    for j in range(BLOCK):
+        log_weight[j] -= proposal.log_start[cells[j]] + rise[j]

@@ -1,0 +1,115 @@
+"""Memory, Ctrl-C and progress for loops that run without the GIL.
+
+A long loop asks `interrupted(watch)` as it goes. On the calling thread that takes the GIL now
+and then, to run signal handlers and report progress. On other threads it only reads a flag.
+An exception is kept in the `Monitor`, and raised once the loop has unwound. A NULL watch never
+stops and never touches Python.
+"""
+
+from cpython.exc cimport PyErr_CheckSignals
+from libc.stdlib cimport free
+from posix.stdlib cimport posix_memalign
+
+
+cdef extern from "runtime.h" nogil:
+    bint NVMIX_OPENMP
+    int omp_get_max_threads()
+    int sched_yield()
+    Py_ssize_t nvmix_load(Py_ssize_t* pointer)
+    Py_ssize_t nvmix_add(Py_ssize_t* pointer, Py_ssize_t n)
+    double nvmix_seconds()
+    void nvmix_nap()
+
+cdef extern from "pythread.h" nogil:
+    unsigned long PyThread_get_thread_ident()
+
+cdef double POLL_SECONDS = 0.05
+
+OPENMP = NVMIX_OPENMP
+
+
+def openmp_threads():
+    """Return OpenMP's current limit, which OMP_NUM_THREADS and threadpoolctl set."""
+    return omp_get_max_threads()
+
+
+cdef class Monitor:
+    """The Python side of a watch. `progress` is called with each increase of the count done."""
+
+    def __cinit__(self, progress=None):
+        self.progress = progress
+        self.watch.thread = PyThread_get_thread_ident()
+        self.watch.next_poll = nvmix_seconds() + POLL_SECONDS
+        self.watch.monitor = <void*>self
+
+    cdef void stop(self, error) noexcept:
+        if self.error is None:
+            self.error = error
+        nvmix_add(&self.watch.stopped, 1)
+
+    cdef void poll(self) noexcept:
+        cdef Py_ssize_t done = nvmix_load(&self.watch.done)
+        try:
+            PyErr_CheckSignals()
+            if self.progress is not None and done > self.reported:
+                self.progress(done - self.reported)
+                self.reported = done
+        except BaseException as error:
+            self.stop(error)
+
+    cdef int check(self, int status) except -1:
+        """Raise whatever ended the loop."""
+        if self.error is None and self.progress is not None:
+            self.poll()
+        if self.error is not None:
+            error, self.error = self.error, None
+            raise error
+        if status == NO_MEMORY:
+            raise MemoryError("nvmix_cy could not allocate its working memory")
+        return 0
+
+
+cdef void poll(Watch* watch) noexcept with gil:
+    (<Monitor>watch.monitor).poll()
+
+
+cdef bint interrupted(Watch* watch) noexcept nogil:
+    if watch == NULL:
+        return False
+    if PyThread_get_thread_ident() == watch.thread and nvmix_seconds() > watch.next_poll:
+        poll(watch)
+        watch.next_poll = nvmix_seconds() + POLL_SECONDS
+    return nvmix_load(&watch.stopped) != 0
+
+
+cdef Py_ssize_t claim(Py_ssize_t* counter, Py_ssize_t n) noexcept nogil:
+    """Take the next n items of a shared counter, and return the first."""
+    return nvmix_add(counter, n) - n
+
+
+cdef void count_done(Watch* watch, Py_ssize_t n) noexcept nogil:
+    nvmix_add(&watch.done, n)
+
+
+cdef void await_done(Watch* watch, Py_ssize_t n) noexcept nogil:
+    """Keep the calling thread polling while the others finish, as it could not at a barrier."""
+    if PyThread_get_thread_ident() != watch.thread:
+        return
+    cdef double patience = nvmix_seconds() + 0.005
+    while nvmix_load(&watch.done) < n and not interrupted(watch):
+        if nvmix_seconds() < patience:
+            sched_yield()
+        else:
+            nvmix_nap()
+
+
+cdef void* allocate(Py_ssize_t n, Py_ssize_t size) noexcept nogil:
+    """Return n items on a cache line's boundary, or NULL."""
+    cdef void* memory = NULL
+    if posix_memalign(&memory, 64, <size_t>max(n, 1) * size):
+        return NULL
+    return memory
+
+
+cdef void release(void* memory) noexcept nogil:
+    free(memory)
