@@ -1,0 +1,1 @@
+"""Orchestration of the kernels. It knows a law of W only through its base class."""

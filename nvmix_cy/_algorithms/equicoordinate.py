@@ -1,0 +1,54 @@
+"""The root of a probability that is monotone in one limit, and known only up to noise."""
+
+from collections.abc import Callable
+
+from scipy.special import logit
+
+from .estimate import Estimate
+
+
+def solve_for_limit(
+    probability: Callable[[float, float], Estimate],
+    p: float,
+    bracket: tuple[float, float],
+    spread: float,
+    xtol: float,
+) -> float:
+    """Find the q in a bracket at which the rising `probability(q, atol)` is p.
+
+    Brent's method on rough probabilities finds the place and the slope. Newton's method then needs
+    only two or three accurate ones. `spread` is the scale of q, and `xtol` is relative to it.
+    """
+    from scipy.optimize import brentq
+
+    rough = 0.02 * min(p, 1 - p)
+
+    def miss(q: float) -> float:
+        value = probability(q, rough).value
+        return float(logit(min(max(value, 0.01 * p), 1 - 0.01 * (1 - p))) - logit(p))
+
+    low, high = bracket
+    if low == high or miss(low) >= 0:
+        q = low
+    elif miss(high) <= 0:
+        q = high
+    else:
+        exact = probability(high, rough).error < 1e-5 * rough
+        q = brentq(miss, low, high, xtol=spread * (1e-11 if exact else 1e-3), maxiter=2000)
+        if exact:
+            return float(q)
+
+    step = 0.05 * spread
+    while low < high and not (rise := miss(q + step) - miss(q - step)) > 0.3 and step < high - low:
+        step *= 2
+    if low == high or rise <= 0:
+        return float(q)
+    slope = p * (1 - p) * rise / (2 * step)
+    atol = min(xtol * max(spread, step) * slope, rough)
+    for _ in range(12):
+        excess = probability(q, atol).value - p
+        moved = min(max(q - excess / slope, q - step, low), q + step, high)
+        q, stuck = moved, moved == q
+        if abs(excess) <= 3 * atol or stuck:
+            break
+    return float(q)

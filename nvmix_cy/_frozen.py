@@ -1,0 +1,61 @@
+"""Immutable objects that are stored as the arguments of their public constructor."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NoReturn, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+
+
+def public(module: str) -> Callable[[T], T]:
+    """Give a class or function its public home, which is the one that pickles record."""
+
+    def rehome(thing: T) -> T:
+        thing.__module__ = module
+        return thing
+
+    return rehome
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    """Freeze an array that nobody else holds, behind a view that cannot be thawed."""
+    array.flags.writeable = False
+    return array.view()
+
+
+def _show(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        text = np.array2string(value, precision=6, threshold=36, edgeitems=2, separator=", ")
+        return " ".join(text.split())
+    return repr(value)
+
+
+class Frozen:
+    """Subclasses set their attributes with `_set`, and list their constructor's in `_fields`."""
+
+    _fields: tuple[str, ...] = ()
+
+    def _set(self, **attributes: Any) -> None:
+        self.__dict__.update(attributes)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._fields}
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"{type(self).__name__} is immutable, so {name} cannot be set")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError(f"{type(self).__name__} is immutable, so {name} cannot be deleted")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return functools.partial(type(self), **self._arguments()), ()
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{name}={_show(value)}"
+            for name, value in self._arguments().items()
+            if value is not None
+        )
+        return f"{type(self).__name__}({', '.join(shown)})"

@@ -1,0 +1,157 @@
+"""Laws of W that the user supplies as functions."""
+
+from collections.abc import Callable
+from typing import Any, NoReturn, TypeAlias
+
+import numpy as np
+from scipy import LowLevelCallable
+
+from .._checks import Floats, real_array, require
+from .._frozen import public
+from .._kernels.piecewise import Table
+from .._kernels.quantile_table import black_box_table, call_compiled
+from ._base import Law
+from ._discrete import Discrete
+
+LawLike: TypeAlias = Any  # a law, a callable u -> w, or a SciPy distribution
+
+_SIGNATURES = ("double (double)", "double (double, void *)")
+
+
+def _checked_output(what: str, output: Any, shape: tuple[int, ...]) -> Floats:
+    w = real_array(f"mixing: what {what} returns", output)
+    if w.shape != shape:
+        raise ValueError(f"mixing: {what} must return an array of shape {shape}, not {w.shape}")
+    return w
+
+
+@public("nvmix_cy.mixing")
+class Quantile(Law):
+    """A law of W that is known only by its quantile function.
+
+    The function is called a few times, on arrays, when the law is made. A table of its values then
+    stands in for it, so a slow function costs no more in use than a fast one.
+
+    Parameters
+    ----------
+    ppf : callable or scipy.LowLevelCallable
+        Maps an array of u in (0, 1) to finite w >= 0, and does not decrease. Jumps and flat pieces
+        are allowed. A compiled function has the signature ``double (double)`` or
+        ``double (double, void *)``.
+    isf : callable or scipy.LowLevelCallable, optional
+        ``q -> ppf(1 - q)``. Without it, the upper tail beyond a probability of about 1e-14 is
+        extrapolated, and a result that rests on a doubtful extrapolation comes with a warning.
+    args : tuple, optional
+        Further arguments of both functions.
+
+    Examples
+    --------
+    >>> uniform = nv.mixing.Quantile(lambda u: 1 + 2 * u)
+    >>> print(f"{nv.NormalVarianceMixture(uniform).cov()[0, 0]:.10f}")
+    2.0000000000
+    """
+
+    _functions: tuple[Any, Any]
+    _args: tuple[Any, ...]
+
+    def __init__(self, ppf: Any, isf: Any = None, *, args: tuple[Any, ...] = ()) -> None:
+        for name, function in (("ppf", ppf), ("isf", ppf if isf is None else isf)):
+            if isinstance(function, LowLevelCallable):
+                if function.signature not in _SIGNATURES or args:
+                    raise ValueError(
+                        f"a compiled {name} takes no args, and must have one of the signatures "
+                        f"{_SIGNATURES}, not {function.signature!r}"
+                    )
+            elif not callable(function):
+                raise TypeError(f"{name} must be callable, not {function!r}")
+        self._set(_functions=(ppf, isf), _args=tuple(args))
+        with np.errstate(all="ignore"):
+            self._set(
+                _table=black_box_table(
+                    lambda u: self._quantile(u, False),
+                    None if isf is None else lambda q: self._quantile(q, True),
+                )
+            )
+
+    def _arguments(self) -> dict[str, Any]:
+        ppf, isf = self._functions
+        return {"ppf": ppf, "isf": isf} | ({"args": self._args} if self._args else {})
+
+    def _quantile(self, p: Floats, upper: bool) -> Floats:
+        function = self._functions[upper]
+        if function is None:
+            # 1 - q is rounded, so a small q is read from the table, which knows that.
+            return np.where(
+                (p > 0) & (p < 1e-3),
+                np.exp(self._table(np.log1p(-p) - np.log(p))),
+                self._quantile(1 - p, False),
+            )
+        if isinstance(function, LowLevelCallable):
+            takes_data = function.signature == _SIGNATURES[1]
+            return call_compiled(tuple.__getitem__(function, 0), takes_data, p)
+        return _checked_output("the quantile function", function(p, *self._args), p.shape)
+
+
+@public("nvmix_cy.mixing")
+class Sampler(Law):
+    """A law of W that can only be drawn from.
+
+    It gives box probabilities and samples. Whatever needs the quantile function raises TypeError.
+    W is not importance sampled, so a rare event that comes of a rare W is slow, or ends in a
+    warning.
+
+    Parameters
+    ----------
+    draw : callable
+        ``draw(n, rng)`` returns n independent values of W, using the `numpy.random.Generator`.
+
+    Examples
+    --------
+    >>> W = nv.mixing.Sampler(lambda n, rng: rng.exponential(size=n))
+    >>> print(f"{nv.NormalVarianceMixture(W).cdf(1.0):.2f}")  # Laplace
+    0.88
+    """
+
+    draw: Callable[[int, np.random.Generator], Any]
+    _fields = ("draw",)
+
+    def __init__(self, draw: Callable[[int, np.random.Generator], Any]) -> None:
+        if not callable(draw):
+            raise TypeError(f"draw must be callable, not {draw!r}")
+        self._set(draw=draw)
+
+    def _draw(self, n: int, rng: np.random.Generator) -> Floats:  # type: ignore[override]
+        w = _checked_output("draw", self.draw(n, rng), (n,))
+        require("mixing: draw(n, rng)", w, (w >= 0) & (w < np.inf), "be finite and non-negative")
+        return w
+
+    def _quantile(self, p: Floats, upper: bool) -> NoReturn:
+        raise TypeError(
+            "mixing is a Sampler, which gives only samples and the box probabilities of a "
+            "NormalVarianceMixture. This needs the quantile function of W: use mixing.Quantile"
+        )
+
+    @property
+    def _table(self) -> Table:  # type: ignore[override]
+        self._quantile(np.zeros(0), False)
+
+
+def as_law(mixing: LawLike, name: str = "mixing") -> Law:
+    """Take a law, a quantile function, or a SciPy distribution of either generation."""
+    if isinstance(mixing, Law):
+        return mixing
+    if isinstance(mixing, type):
+        raise TypeError(
+            f"{name} must be a law with its parameters, not the class {mixing.__name__}"
+        )
+    if hasattr(mixing, "xk") and hasattr(mixing, "pk"):
+        return Discrete(mixing.xk, mixing.pk)
+    for lower, upper in (("ppf", "isf"), ("icdf", "iccdf")):
+        if hasattr(mixing, lower):
+            return Quantile(getattr(mixing, lower), getattr(mixing, upper, None))
+    if callable(mixing) or isinstance(mixing, LowLevelCallable):
+        return Quantile(mixing)
+    raise TypeError(
+        f"{name} must be a law from nvmix_cy.mixing, a quantile function or a SciPy distribution, "
+        f"not {mixing!r}"
+    )

@@ -1,0 +1,108 @@
+"""Laws of W with finitely many values."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Floats, finite_array, require
+from .._frozen import public, read_only
+from .._kernels.piecewise import Table
+from .._kernels.quantile_table import atom_table
+from ._base import Law
+
+
+@public("nvmix_cy.mixing")
+class Constant(Law):
+    """W = 1, which gives the normal distribution.
+
+    Examples
+    --------
+    >>> nv.mixing.Constant().ppf([0.1, 0.9])
+    array([1., 1.])
+    """
+
+    _search = ()
+    _table = atom_table(np.zeros(1), np.zeros(0))
+
+    def _quantile(self, p: Floats, upper: bool) -> Floats:
+        return np.ones_like(p)
+
+    def _log_moment(self, power: float, log_rate: Floats) -> Floats:
+        return -np.exp(log_rate)
+
+    def _posterior(self, dim: int, maha2: float) -> tuple[Law, float]:
+        return self, 1.0
+
+
+@public("nvmix_cy.mixing")
+class Discrete(Law):
+    """W takes each of finitely many values with its probability.
+
+    Parameters
+    ----------
+    values : array_like
+        Non-negative, in any order. A value of 0 is an atom of X at its location.
+    probs : array_like
+        Their probabilities, which add up to 1.
+
+    Examples
+    --------
+    >>> contaminated = nv.mixing.Discrete([1, 9], [0.95, 0.05])
+    >>> contaminated.ppf([0.5, 0.99])
+    array([1., 9.])
+    """
+
+    values: Floats
+    probs: Floats
+    _atoms: Floats
+    _below: Floats  # the probability up to and including each atom but the last
+    _above: Floats  # and that beyond it, summed from the top so that a tiny one is exact
+    _fields = ("values", "probs")
+
+    def __init__(self, values: ArrayLike, probs: ArrayLike) -> None:
+        values, probs = finite_array("values", values), finite_array("probs", probs)
+        if values.ndim != 1 or values.shape != probs.shape:
+            raise ValueError(
+                "values and probs must be 1-D and equally long, "
+                f"but have shapes {values.shape} and {probs.shape}"
+            )
+        require("values", values, values >= 0, "be non-negative")
+        require("probs", probs, probs >= 0, "be non-negative")
+        if not abs(probs.sum() - 1) <= 1e-6:
+            raise ValueError(f"probs must add up to 1, not to {probs.sum()}")
+        atoms, atom_of = np.unique(values[probs > 0], return_inverse=True)
+        if atoms[-1] == 0:
+            raise ValueError("values must include a positive one with a positive probability")
+        masses = np.bincount(atom_of, probs[probs > 0]) / probs.sum()
+        self._set(
+            values=read_only(values.copy()),
+            probs=read_only(probs.copy()),
+            _atoms=atoms,
+            _below=np.cumsum(masses)[:-1],
+            _above=np.cumsum(masses[::-1])[-2::-1] if len(atoms) > 1 else np.zeros(0),
+        )
+
+    def _quantile(self, p: Floats, upper: bool) -> Floats:
+        steps = np.searchsorted(-self._above, -p) if upper else np.searchsorted(self._below, p)
+        return self._atoms[steps]
+
+    @cached_property
+    def _table(self) -> Table:
+        logits = np.log(self._below) - np.log(self._above)
+        # Rounding leaves no room for a tiny mass between two large ones, so it gets the least
+        # room there is.
+        for i in range(1, len(logits) if (np.diff(logits) <= 0).any() else 0):
+            logits[i] = max(logits[i], np.nextafter(logits[i - 1], np.inf) + 1e-300)
+        with np.errstate(divide="ignore"):
+            return atom_table(np.log(self._atoms), logits)
+
+    def _posterior(self, dim: int, maha2: float) -> tuple[Law, float]:
+        possible = self.probs > 0
+        if maha2 == 0 and self._atoms[0] == 0:
+            raise ValueError("values lie at the location, where W = 0, so no law is left")
+        values = self.values[possible & (self.values > 0)]
+        log_masses = np.log(self.probs[possible & (self.values > 0)])
+        log_masses -= dim / 2 * np.log(values) + maha2 / (2 * values)
+        masses = np.exp(log_masses - log_masses.max())
+        return Discrete(values, masses / masses.sum()), 1.0
