@@ -1,0 +1,1 @@
+"""The distributions. Their public names are in the top-level package."""

@@ -1,0 +1,181 @@
+"""Mixtures in which groups of coordinates have different laws of W, driven by one uniform."""
+
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._algorithms import dependence
+from .._algorithms.density import grouped_log_density
+from .._algorithms.estimate import shaped
+from .._algorithms.quantiles import logit_at_zero
+from .._checks import Floats, real_array, require
+from .._frozen import public, read_only
+from ..mixing._base import Law
+from ..mixing._black_box import LawLike, as_law
+from ._mixture import Mixture
+from ._multivariate import NormalVarianceMixture
+from ._parameters import parse_parameters
+
+
+def checked_groups(groups: ArrayLike, n_laws: int | None = None) -> np.ndarray:
+    """Convert to integers that use each of 0, ..., n_laws - 1, and no others."""
+    labels = real_array("groups", groups)
+    if labels.ndim != 1 or not len(labels):
+        raise ValueError(
+            f"groups must be a vector with one entry for each coordinate, not {groups!r}"
+        )
+    most = len(labels) if n_laws is None else n_laws
+    require("groups", labels, np.isin(labels, range(most)), f"hold integers from 0 to {most - 1}")
+    counts = np.bincount(labels.astype(np.intp), minlength=n_laws or 0)
+    if not counts.all():
+        raise ValueError(f"groups must use every law in mixings, but none is {np.argmin(counts)}")
+    return read_only(labels.astype(np.intp))
+
+
+@public("nvmix_cy")
+class GroupedMixture(Mixture):
+    """The law of X_i = loc_i + sqrt(W_i) (A Z)_i, with ``W_i = mixings[groups[i]].ppf(U)``.
+
+    One uniform U drives all groups (Hintz, Hofert and Lemieux 2020), so their tails are heavy at
+    the same time, but to different degrees.
+
+    Parameters
+    ----------
+    mixings : sequence of laws, callables or SciPy distributions
+    groups : sequence of int
+        For each coordinate, the position of its law in `mixings`.
+    loc, scale, factor, names : optional
+        As in `NormalVarianceMixture`.
+
+    Examples
+    --------
+    >>> laws = [nv.mixing.InverseGamma(3), nv.mixing.InverseGamma(20)]
+    >>> X = nv.GroupedMixture(laws, [0, 0, 1], scale=0.5 + 0.5 * np.eye(3))
+    >>> print(f"{X.sf(3):.6f}")
+    0.000941
+    """
+
+    mixings: tuple[Law, ...]
+    groups: np.ndarray
+    _fields = ("mixings", "groups", "loc", "scale", "names")
+
+    def __init__(
+        self,
+        mixings: Sequence[LawLike],
+        groups: ArrayLike,
+        loc: ArrayLike | None = None,
+        scale: ArrayLike | None = None,
+        *,
+        factor: ArrayLike | None = None,
+        names: Sequence[Hashable] | None = None,
+        _scale_name: str = "scale",
+    ) -> None:
+        if not np.iterable(mixings):
+            raise TypeError(f"mixings must be a sequence of laws, not {mixings!r}")
+        laws = tuple(as_law(law, f"mixings[{i}]") for i, law in enumerate(mixings))
+        if not laws:
+            raise ValueError("mixings must hold at least one law")
+        labels = checked_groups(groups, len(laws))
+        self._set(mixings=laws, groups=labels)
+        parameters = parse_parameters(loc, scale, factor, names, _scale_name, len(labels))
+        self._initialize(laws, labels, parameters)
+        if len(labels) != self.dim:
+            raise ValueError(
+                f"groups has {len(labels)} entries, but there are {self.dim} coordinates"
+            )
+
+    @cached_property
+    def _ordinary(self) -> NormalVarianceMixture:
+        """The same distribution, if there is one group."""
+        return NormalVarianceMixture(self.mixings[0], self.loc, self.scale, names=self.names)
+
+    @cached_property
+    def _correlation(self) -> Floats:
+        spread = np.sqrt(np.diagonal(self.scale))
+        with np.errstate(invalid="ignore"):
+            return np.clip(self.scale / spread / spread[:, None], -1, 1)
+
+    @cached_property
+    def _precision(self) -> Floats:
+        if self.rank < self.dim:
+            raise ValueError("scale is singular, so a mixture of several groups has no density")
+        return np.linalg.inv(self._correlation).astype(float)
+
+    def _standard_logpdf(self, signs: Floats, log_sizes: Floats, n_threads: int | None) -> Floats:
+        """The log-density where (x - loc) / sqrt(diag(scale)) is signs * exp(log_sizes)."""
+        values = grouped_log_density(
+            self.mixings, self.groups, self._precision, signs, log_sizes, n_threads
+        )
+        return values - 0.5 * self._log_determinant
+
+    def logpdf(self, x: ArrayLike, *, n_threads: int | None = None) -> Any:
+        """The log-density, by adaptive quadrature over U. The scale must have full rank.
+
+        Examples
+        --------
+        >>> X = nv.GroupedMixture([nv.mixing.InverseGamma(2), nv.mixing.Constant()], [0, 1])
+        >>> print(f"{X.logpdf([0, 0]):.6f}")  # a t with 2 degrees of freedom, and a normal
+        -1.958659
+        """
+        if len(self.mixings) == 1:
+            return self._ordinary.logpdf(x, n_threads=n_threads)
+        x = self._points("x", x)
+        with np.errstate(all="ignore"):
+            centred = x.reshape(-1, self.dim) - self.loc
+            log_sizes = np.log(np.abs(centred)) - 0.5 * np.log(np.diagonal(self.scale))
+        return shaped(x.shape[:-1], self._standard_logpdf(np.sign(centred), log_sizes, n_threads))
+
+    def _check_continuous(self) -> None:
+        if any(logit_at_zero(law) > -np.inf for law in self.mixings):
+            raise ValueError("mixing has an atom at 0, so the margins jump and have no one copula")
+
+    def _pairwise(self, measure: Any) -> Floats:
+        self._check_continuous()
+        if not np.diagonal(self.scale).all():
+            raise ValueError("scale has a variance of 0, for which dependence is not defined")
+        result = np.empty((self.dim, self.dim))
+        for g, first in enumerate(self.mixings):
+            for h, second in enumerate(self.mixings[: g + 1]):
+                block = np.ix_(self.groups == g, self.groups == h)
+                rho = self._correlation[block]
+                result[block] = result.T[block] = measure(first, second, rho.ravel()).reshape(
+                    rho.shape
+                )
+        np.fill_diagonal(result, 1)
+        return result
+
+    def kendalls_tau(self) -> Floats:
+        """The matrix of Kendall's tau. Within a group it is 2 arcsin(rho) / pi, whatever the law.
+
+        Examples
+        --------
+        >>> X = nv.GroupedMixture([nv.mixing.Pareto(2)], [0, 0], scale=[[1, 0.5], [0.5, 1]])
+        >>> print(f"{X.kendalls_tau()[0, 1]:.6f}")
+        0.333333
+        """
+        return self._pairwise(dependence.kendalls_tau)
+
+    def spearmans_rho(self) -> Floats:
+        """The matrix of Spearman's rho, to about six decimals.
+
+        Examples
+        --------
+        >>> X = nv.GroupedMixture([nv.mixing.InverseGamma(4)], [0, 0], scale=[[1, 0.5], [0.5, 1]])
+        >>> print(f"{X.spearmans_rho()[0, 1]:.4f}")
+        0.4690
+        """
+        return self._pairwise(dependence.spearmans_rho)
+
+    def tail_dependence(self) -> Floats:
+        """The matrix of tail-dependence coefficients. By symmetry, the upper equal the lower.
+
+        Examples
+        --------
+        >>> X = nv.GroupedMixture([nv.mixing.InverseGamma(4)], [0, 0], scale=[[1, 0.5], [0.5, 1]])
+        >>> print(f"{X.tail_dependence()[0, 1]:.4f}")
+        0.2532
+        """
+        return self._pairwise(dependence.tail_dependence)

@@ -1,0 +1,76 @@
+"""The location and scale of a mixture, from whatever the user gave."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._checks import Floats, finite_array, require
+from .._frozen import read_only
+from .._kernels.points import MAX_DIM
+from .._kernels.scale import ScaleMatrix
+from .._kernels.threads import thread_count
+from ._frames import Names, checked_names, in_order, labels_of, square_in_order
+
+
+def _check_dim(name: str, dim: int) -> None:
+    if not 1 <= dim <= MAX_DIM:
+        raise ValueError(f"{name} has {dim:,} dimensions, but must have from 1 to {MAX_DIM:,}")
+
+
+def rounding_of(matrix: Any) -> float:
+    """The relative asymmetry that arithmetic in a matrix's own precision may leave."""
+    dtypes = np.atleast_1d(getattr(matrix, "dtypes", getattr(matrix, "dtype", [])))
+    return 1e-6 if any(dtype == np.float32 for dtype in dtypes) else 1e-9
+
+
+def _scale_of_factor(factor: Any, names: Names) -> Floats:
+    root = finite_array("factor", in_order("factor", getattr(factor, "T", factor), names))
+    root = root.T if hasattr(factor, "T") else root
+    if root.ndim != 2:
+        raise ValueError(f"factor must be a matrix of shape (dim, k), not {root.shape}")
+    _check_dim("factor", len(root))
+    with np.errstate(over="ignore"):
+        return root @ root.T
+
+
+def parse_parameters(
+    loc: Any,
+    scale: Any,
+    factor: Any,
+    names: Sequence[Hashable] | None,
+    scale_name: str = "scale",
+    default_dim: int = 1,
+) -> tuple[Floats, ScaleMatrix, Names]:
+    """Check and copy them. A scalar scale is a multiple of the identity; a vector, a diagonal."""
+    if factor is not None and scale is not None:
+        raise ValueError("give scale or factor, not both")
+    if names is None:
+        names = labels_of(loc) or labels_of(scale) or labels_of(getattr(factor, "T", None))
+    labels = None if names is None else checked_names(names, len(names))
+
+    centre = in_order("loc", 0.0 if loc is None else loc, labels)
+    require("loc", centre, np.isfinite(centre), "be finite")
+    if centre.ndim > 1:
+        raise ValueError(f"loc must be a vector, but has shape {centre.shape}")
+    if factor is None:
+        matrix = square_in_order(scale_name, 1.0 if scale is None else scale, labels)
+    else:
+        matrix, scale_name = _scale_of_factor(factor, labels), "factor @ factor.T"
+    if matrix.ndim > 2 or (matrix.ndim == 2 and matrix.shape[0] != matrix.shape[1]):
+        raise ValueError(f"{scale_name} must be a square matrix, but has shape {matrix.shape}")
+
+    dim = len(matrix) if matrix.ndim else len(centre) if centre.ndim else default_dim
+    dim = len(labels) if labels and not (matrix.ndim or centre.ndim) else dim
+    _check_dim(scale_name if matrix.ndim else "loc", dim)
+    if centre.ndim and len(centre) != dim:
+        raise ValueError(f"loc has {len(centre)} coordinates, but {scale_name} has {dim}")
+    if matrix.ndim < 2:
+        matrix = np.diag(np.broadcast_to(matrix, dim))
+    elif factor is None:
+        matrix = np.array(matrix, order="C")
+    return (
+        read_only(np.full(dim, centre)),
+        ScaleMatrix(matrix, scale_name, rounding_of(scale), thread_count()),
+        checked_names(labels, dim),
+    )
