@@ -1,0 +1,58 @@
+"""Multivariate normal variance mixtures, X = loc + sqrt(W) A Z.
+
+Box probabilities, densities, quantiles, samples and fits, after Hintz, Hofert and Lemieux (2021),
+for the normal, the Student t, and any other W >= 0 that is known by its quantile function.
+"""
+
+from . import mixing
+from ._algorithms.estimate import Estimate, ToleranceWarning
+from ._config import show_config
+from ._r_names import (
+    dgammamix,
+    dnvmix,
+    fitnvmix,
+    pgammamix,
+    pnvmix,
+    qgammamix,
+    qnvmix,
+    rgammamix,
+    rnvmix,
+)
+from .distributions._copulas import Copula, GroupedCopula
+from .distributions._grouped import GroupedMixture
+from .distributions._multivariate import Normal, NormalVarianceMixture, StudentT
+from .distributions._univariate import GammaMixture, UnivariateMixture
+from .fitting._copula_fit import fit_copula
+from .fitting._diagnostics import GoodnessOfFit
+from .fitting._ecme import fit
+from .fitting._ranks import pseudo_observations
+from .fitting._result import FitResult
+
+__all__ = [
+    "Copula",
+    "Estimate",
+    "FitResult",
+    "GammaMixture",
+    "GoodnessOfFit",
+    "GroupedCopula",
+    "GroupedMixture",
+    "Normal",
+    "NormalVarianceMixture",
+    "StudentT",
+    "ToleranceWarning",
+    "UnivariateMixture",
+    "dgammamix",
+    "dnvmix",
+    "fit",
+    "fit_copula",
+    "fitnvmix",
+    "mixing",
+    "pgammamix",
+    "pnvmix",
+    "pseudo_observations",
+    "qgammamix",
+    "qnvmix",
+    "rgammamix",
+    "rnvmix",
+    "show_config",
+]

@@ -1,0 +1,1 @@
+"""Maximum likelihood for mixtures and their copulas."""

@@ -1,0 +1,207 @@
+"""The result of a fit, and the record of the iterations that it is made from."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._algorithms.estimate import warn
+from .._checks import Floats, Seed
+from .._frozen import Frozen, public, read_only
+from ._diagnostics import GoodnessOfFit, goodness_of_fit, plot_qq
+from ._family import Family
+from ._newton import Newton
+from ._summary import summarize
+
+
+@public("nvmix_cy")
+class FitResult(Frozen):
+    """What `fit` and `fit_copula` return.
+
+    Attributes
+    ----------
+    distribution
+        The fitted mixture or copula.
+    params, std_errors : ndarray
+        The parameters of W, named in `param_names`, with their standard errors from the observed
+        information. In a grouped fit they come group by group.
+    at_bound : ndarray of bool
+        Which parameters ended on a bound. Their standard errors are NaN.
+    loglik, aic, bic : float
+    n_params, n_obs : int
+        All fitted parameters, those of the location and the scale included; and the rows.
+    converged : bool
+    message : str
+        How the fit ended.
+    n_iter : int
+    history : numpy.recarray
+        The fields ``loglik`` and ``params``, at the start and after each iteration.
+    data : ndarray
+    refit : callable
+        Fits the same model to other data, starting from these parameters.
+
+    Examples
+    --------
+    >>> result = nv.fit(nv.StudentT(4, [0, 0]).rvs(500, rng=0), nv.mixing.InverseGamma)
+    >>> result.param_names, result.converged, result.n_params
+    (('df',), True, 6)
+    """
+
+    distribution: Any
+    params: Floats
+    param_names: tuple[str, ...]
+    std_errors: Floats
+    at_bound: np.ndarray
+    n_params: int
+    converged: bool
+    message: str
+    history: np.recarray
+    data: Floats
+    refit: Callable[..., "FitResult"]
+    _fields = tuple(__annotations__)
+
+    def __init__(
+        self,
+        *,
+        distribution: Any,
+        params: Floats,
+        param_names: Sequence[str],
+        std_errors: Floats,
+        at_bound: np.ndarray,
+        n_params: int,
+        converged: bool,
+        message: str,
+        history: np.recarray,
+        data: Floats,
+        refit: Callable[..., "FitResult"],
+    ) -> None:
+        self._set(
+            distribution=distribution,
+            params=read_only(params.copy()),
+            param_names=tuple(param_names),
+            std_errors=read_only(std_errors.copy()),
+            at_bound=read_only(at_bound.copy()),
+            n_params=n_params,
+            converged=converged,
+            message=message,
+            history=read_only(history.copy()),
+            data=read_only(data.copy()),
+            refit=refit,
+            loglik=float(history["loglik"][-1]),
+            n_iter=len(history) - 1,
+            n_obs=len(data),
+        )
+        self._set(
+            aic=2 * n_params - 2 * self.loglik, bic=n_params * math.log(len(data)) - 2 * self.loglik
+        )
+
+    loglik: float
+    aic: float
+    bic: float
+    n_iter: int
+    n_obs: int
+
+    def __repr__(self) -> str:
+        fields = [
+            f"{name}={value:.6g}" for name, value in zip(self.param_names, self.params, strict=True)
+        ]
+        fields += [f"loglik={self.loglik:.4f}", f"converged={self.converged}"]
+        return f"<FitResult of a {type(self.distribution).__name__}: {', '.join(fields)}>"
+
+    def summary(self) -> str:
+        """A readable account of the fit, to print.
+
+        Examples
+        --------
+        >>> result = nv.fit(nv.StudentT(4, [0, 0]).rvs(500, rng=0), nv.mixing.InverseGamma)
+        >>> print(result.summary().splitlines()[0])
+        StudentT with InverseGamma mixing, fitted to 500 rows in 2 dimensions
+        """
+        return summarize(self)
+
+    def goodness_of_fit(
+        self, n_bootstrap: int = 199, *, rng: Seed = None, progress: bool = False
+    ) -> GoodnessOfFit:
+        """Test whether the squared Mahalanobis distances have the law that the model gives them.
+
+        The p-values allow for the fitting: the model is fitted again to each of `n_bootstrap`
+        samples from itself. With ``rng=None`` the samples are the same from call to call.
+
+        Examples
+        --------
+        >>> heavy = nv.StudentT(3, [0, 0]).rvs(300, rng=0)
+        >>> nv.fit(heavy, nv.mixing.Constant).goodness_of_fit(99).ad_pvalue
+        0.01
+        """
+        return goodness_of_fit(self, n_bootstrap, rng, progress)
+
+    def plot_qq(self, ax: Any = None, *, level: float = 0.95) -> Any:
+        """Plot the squared Mahalanobis distances against their quantiles, and return the axes.
+
+        The band holds each point with probability `level` if the fitted model is the true one.
+        It needs matplotlib.
+
+        Examples
+        --------
+        >>> result = nv.fit(nv.StudentT(4, [0, 0]).rvs(200, rng=0), nv.mixing.InverseGamma)
+        >>> result.plot_qq().get_xlabel()
+        'Quantile of the fitted model'
+        """
+        return plot_qq(self, ax, level)
+
+
+class Path:
+    """The iterations of a fit. Newton's first coordinates are the theta of each group."""
+
+    def __init__(self, family: Family, newton: Newton, n_groups: int = 1) -> None:
+        self._family, self._newton = family, newton
+        self._shape = (n_groups, len(family.names))
+        self._records: list[tuple[float, Floats]] = []
+
+    def _theta(self) -> Floats:
+        return self._newton.x[: math.prod(self._shape)].reshape(self._shape)
+
+    def record(self, loglik: float) -> None:
+        self._records.append((loglik, self._family.nu(self._theta()).ravel()))
+
+    def trouble(self, settled: bool, n_rows: int) -> str | None:
+        if not settled:
+            return "the log-likelihood was still rising after max_iter iterations"
+        if not self._newton.promise < 1e-3 + 1e-7 * n_rows:
+            return "the search stalled, as the likelihood is not smooth in the parameters here"
+        return None
+
+    def result(
+        self, distribution: Any, data: Floats, refit: Any, n_others: int, trouble: str | None
+    ) -> FitResult:
+        """Make the result, and warn of trouble or of a parameter on its bound."""
+        n_groups, size, params = self._shape[0], math.prod(self._shape), self._records[-1][1]
+        names = [
+            name + (f" (group {group})" if n_groups > 1 else "")
+            for group in range(n_groups)
+            for name in self._family.names
+        ]
+        at_bound = self._newton.at_bound[:size]
+        message = f"did not converge: {trouble}" if trouble else "converged"
+        if trouble:
+            warn(f"the fit {message}")
+        for index in np.flatnonzero(at_bound):
+            remark = f"{names[index]} ended on its bound, {params[index]:.6g}"
+            message += f"; {remark}"
+            warn(f"{remark}, so it has no standard error", UserWarning)
+        layout = np.dtype([("loglik", float), ("params", float, (size,))])
+        return FitResult(
+            distribution=distribution,
+            params=params,
+            param_names=names,
+            std_errors=self._newton.standard_errors()[:size]
+            * self._family.slope(self._theta()).ravel(),
+            at_bound=at_bound,
+            n_params=size + n_others,
+            converged=not trouble,
+            message=message,
+            history=np.array(self._records, layout).view(np.recarray),
+            data=data,
+            refit=refit,
+        )
