@@ -47,11 +47,12 @@ def _tolerance(name: str, value: float | None) -> float:
     return number
 
 
-def _multiplier(n_randomizations: int) -> float:
-    """The paper's 3.5 standard errors, widened to keep their coverage with fewer than its 15."""
+def _multiplier(n_randomizations: int, as_in_paper: bool) -> float:
+    """The standard errors in a bound, widened to keep their coverage with few randomizations."""
+    usual = 3.5 if as_in_paper else 3.75  # without antithetic pairs, errors are more skewed
     if n_randomizations >= 15:
-        return 3.5
-    return float(special.stdtrit(n_randomizations - 1, special.stdtr(14, 3.5)))
+        return usual
+    return float(special.stdtrit(n_randomizations - 1, special.stdtr(14, usual)))
 
 
 def plan(
@@ -99,7 +100,7 @@ def plan(
         bool(reorder),
         choice("growth", growth, ("double", "linear")) == "double",
         n_randomizations,
-        _multiplier(n_randomizations),
+        _multiplier(n_randomizations, as_in_paper),
         n_initial,
         budget,
     )

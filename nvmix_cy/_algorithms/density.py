@@ -62,7 +62,8 @@ def log_density(
     missed = errors > rtol + _rounding(values)
     if missed.any():
         warn(f"{missed.sum()} of {len(missed)} log-densities missed rtol with method={method!r}")
-    return values - dim / 2 * LOG_2PI, errors, counts, ~missed
+    values -= dim / 2 * LOG_2PI
+    return (values, errors, counts, ~missed) if details else (values,)
 
 
 def _rounding(values: Floats) -> Floats:

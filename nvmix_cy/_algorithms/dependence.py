@@ -65,7 +65,7 @@ def tail_index(law: Law) -> float:
     table = law._table
     far = table.edges[-1]
     slope = float(np.diff(table(np.array([far / 2, far])))[0]) / (far / 2)
-    if slope > 1e-9 and table.doubts[-2:].min() > 1e-3:
+    if slope > 0.01 and table.doubts[np.searchsorted(table.edges[1:-1], 1000)] > 0.1:
         warn("the tail of W is extrapolated and not clearly a power, so its index is uncertain")
     return 2 / slope if slope > 1e-9 else math.inf
 

@@ -16,10 +16,9 @@ from libc.math cimport INFINITY, M_LN2, M_LN10, exp, fabs, log, sqrt
 from libc.stdint cimport int64_t, uint64_t
 
 from .mixture cimport Laws
-from .normal cimport log_add, log_logistic_density, log_logistic_mass
+from .normal cimport log_add, log_logistic_densities, log_logistic_density, log_logistic_mass
 from .piecewise cimport Piecewise, evaluate, evaluate_at, panel_at
 from .points cimport derive_key, shifted_run
-from .proposal cimport logistic_log_density
 from .runtime cimport OK, Monitor, Watch, interrupted
 from .vector cimport BLOCK, vec
 
@@ -90,7 +89,7 @@ cdef double log_block_between(const Problem* p, Py_ssize_t block, int randomizat
     for j in range(BLOCK):
         t[j] = left + (right - left) * t[j]
     evaluate(p.table, BLOCK, t, log_w)
-    log_logistic_density(BLOCK, t, t)
+    log_logistic_densities(BLOCK, t, t)
     return log_block_sum(p, log_w, t) + log(right - left)
 
 
@@ -145,11 +144,11 @@ cdef double find_peak(const Problem* p, double* log_scale) noexcept nogil:
     cdef bint upward = evaluate_at(p.table, 0) < target
     cdef double inner = 0, outer = 0.5 if upward else -0.5
     while (evaluate_at(p.table, outer) < target) == upward and fabs(outer) < 1e12:
-        log_scale[0] = max(log_scale[0], log_h_at(p, outer) + logistic_log_density(outer))
+        log_scale[0] = max(log_scale[0], log_h_at(p, outer) + log_logistic_density(outer))
         inner, outer = outer, 1.25 * outer
     for _ in range(40):
         t = 0.5 * (inner + outer)
-        log_scale[0] = max(log_scale[0], log_h_at(p, t) + logistic_log_density(t))
+        log_scale[0] = max(log_scale[0], log_h_at(p, t) + log_logistic_density(t))
         if (evaluate_at(p.table, t) < target) == upward:
             inner = t
         else:
@@ -197,7 +196,7 @@ cdef Result estimate(Problem p, double log_rate, bint adaptive) noexcept nogil:
     if pilot.error <= p.rtol or not adaptive:
         return pilot
 
-    cdef double log_scale = log_h_at(&p, 0) + logistic_log_density(0)
+    cdef double log_scale = log_h_at(&p, 0) + log_logistic_density(0)
     cdef double peak = find_peak(&p, &log_scale)
     if log_scale == -INFINITY:
         return pilot

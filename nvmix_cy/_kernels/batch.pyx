@@ -236,7 +236,7 @@ def integrand_values(BoxModel box_model, const double[::1] lower, const double[:
     cdef Workspace* work = new_workspace(model, 1, &monitor.watch)
     if work == NULL:
         monitor.check(NO_MEMORY)
-    cdef Integrand integrand = Integrand(model, &work.region, NULL, NULL, False, False, 0)
+    cdef Integrand integrand = Integrand(model, &work.region, NULL, NULL, False, False, NULL)
     cdef Block block
     block.points, block.log_w, block.logit, block.scratch = &points, NULL, NULL, work.engine.scratch
     try:

@@ -1,6 +1,7 @@
 from libc.stdint cimport int64_t, uint64_t
 
 from .error_bound cimport Tolerance
+from .integrand cimport Control
 from .plackett cimport Plackett
 from .proposal cimport Proposal
 from .region cimport Model, Region
@@ -38,6 +39,7 @@ cdef struct Workspace:
     Engine engine
     Plackett rule
     Proposal spread
+    Control control
     Proposal aimed
     double* tilts
 

@@ -5,15 +5,15 @@ round of plain RQMC, which settles most boxes and tells which kind the others ar
 
 - nearly certain: the complement is estimated instead;
 - rare: minimax tilting takes over;
-- ordinary, but far from the tolerance: the plain run races against a change of variable for W and
-  against tilting, and the one whose error is least goes on.
+- ordinary, but far from the tolerance: the plain run races against a change of variable for W and,
+  if the box is unlikely, against tilting; the one whose error is least goes on.
 """
 
 from libc.math cimport INFINITY, NAN, exp, log, pow
 from libc.stdint cimport uint32_t
 
 from .complement cimport plan_complement
-from .error_bound cimport allowance, assess, has_few_hits
+from .error_bound cimport allowance, assess, has_few_hits, is_all_doubt
 from .integrand cimport Integrand, scratch_size
 from .low_dimension cimport LowDimension, low_dimensional_box
 from .points cimport RANDOM, SCRAMBLED, SHIFTED, SOBOL_BITS, derive_key
@@ -30,6 +30,7 @@ from .vector cimport BLOCK
 
 
 cdef double NEARLY_CERTAIN = 0.98
+cdef double UNLIKELY = 0.1  # above this, tilting gains less than it costs
 cdef double RARE = 1e-3
 cdef double RATE = 0.75  # errors fall about as n to this power
 
@@ -47,7 +48,7 @@ cdef struct Contest:
 
 
 cdef Options default_options() noexcept nogil:
-    return Options(AUTO, Tolerance(1e-3, 1e-2, True), 0, True, True, 16, 3.5, BLOCK, 0)
+    return Options(AUTO, Tolerance(1e-3, 1e-2, True), 0, True, True, 16, 3.75, BLOCK, 0)
 
 
 cdef Workspace* new_workspace(const Model* model, int n_threads, Watch* watch) noexcept nogil:
@@ -118,7 +119,7 @@ cdef void enter(Contest* c, const Integrand* integrand) noexcept nogil:
 
 
 cdef Integrand plain_integrand(const Contest* c) noexcept nogil:
-    return Integrand(c.model, &c.work.region, NULL, NULL, False, False, 0)
+    return Integrand(c.model, &c.work.region, NULL, NULL, False, False, NULL)
 
 
 cdef void enter_plain(Contest* c) noexcept nogil:
@@ -159,8 +160,8 @@ cdef void enter_complement(Contest* c) noexcept nogil:
 
 cdef void enter_spread(Contest* c) noexcept nogil:
     cdef Integrand integrand = plain_integrand(c)
-    c.outcome.n_evaluations += follow_spread(&integrand, &c.work.spread, &c.work.engine,
-                                             ~c.options.seed)
+    c.outcome.n_evaluations += follow_spread(&integrand, &c.work.spread, &c.work.control,
+                                             &c.work.engine, ~c.options.seed)
     enter(c, &integrand)
 
 
@@ -227,16 +228,18 @@ cdef void choose_estimator(Contest* c) noexcept nogil:
         if needed * (1 - value) < 1e3:  # the plain run would never see enough
             c.n_runs = 0
         enter_complement(c)
-    elif needed > (3e5 if value > 0.05 else 3e4) and affordable(c, 16 * c.options.first_size):
+    elif needed > 3e4 and value < UNLIKELY and affordable(c, 16 * c.options.first_size):
         enter_tilted(c, False)
-    if needed > 5e4 and not c.model.constant and affordable(c, 16 * c.options.first_size):
+    if needed > 3e4 and not c.model.constant and affordable(c, 16 * c.options.first_size):
         enter_spread(c)
     race(c)
 
 
 cdef bint hopeless(const Contest* c) noexcept nogil:
-    """Tell whether to save the default budget: no point has hit, or no rate would be enough."""
+    """Tell whether to save the budget. The default one ends if nothing hits or no rate will do."""
     cdef double spent = c.outcome.n_evaluations
+    if is_all_doubt(&c.runs[0]):
+        return True
     if c.options.budget or spent < min(c.budget / 64.0, 2.0 ** 20):
         return False
     return c.runs[0].pooled.total == 0 or not shortfall(c, 0) < (c.budget / spent) ** 2
@@ -278,7 +281,7 @@ cdef int box_probability(const Model* model, const double* lower, const double* 
         return OK
     if options.method == AUTO and work.region.box.n <= 3 and model.sampler == NULL:
         task = LowDimension(model, &work.region, &work.rule, work.engine.scratch,
-                            work.engine.watch, 0, 0, -INFINITY, 0)
+                            work.engine.watch, 0, 0, -INFINITY, -INFINITY)
         outcome.estimate = low_dimensional_box(&task, &options.tolerance)
         outcome.n_evaluations = task.n_evaluations
     else:

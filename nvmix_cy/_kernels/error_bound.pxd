@@ -10,5 +10,6 @@ cdef struct Tolerance:
 
 cdef double allowance(const Tolerance* tolerance, Estimate estimate) noexcept nogil
 cdef bint has_few_hits(const Run* run) noexcept nogil
+cdef bint is_all_doubt(const Run* run) noexcept nogil
 cdef Estimate assess(const Run* run, Region* region, double multiplier) noexcept nogil
 cdef Estimate to_log_scale(Estimate estimate) noexcept nogil

@@ -40,7 +40,7 @@ cdef Estimate to_log_scale(Estimate estimate) noexcept nogil:
         return Estimate(0, log_value, INFINITY if estimate.error else 0.0)
     if relative >= 1:
         return Estimate(0, log_value, rounding if relative <= rounding else INFINITY)
-    return Estimate(0, log_value, rounding / 16 - log1p(-relative))
+    return Estimate(0, log_value, rounding / 8 - log1p(-relative))
 
 
 cdef bint has_few_hits(const Run* run) noexcept nogil:
@@ -86,15 +86,23 @@ cdef double hidden_in_rows(const Region* region, double n) noexcept nogil:
     return min(hidden, most)
 
 
-cdef double table_doubt(const Model* model, const Proposal* proposal) noexcept nogil:
-    """The relative error from the parts of the table of W that the proposal goes to."""
+cdef double table_doubt(const Integrand* integrand) noexcept nogil:
+    """The relative error from the parts of the table of W that a rare event rests on."""
+    cdef const Proposal* proposal = integrand.proposal
     cdef double doubt = 0
     cdef Py_ssize_t i
-    for i in range(proposal.n - 1 if proposal != NULL else 0):
+    for i in range(proposal.n - 1 if proposal != NULL and integrand.careful else 0):
         doubt += (proposal.cumulative[i + 1] - proposal.cumulative[i]) * doubt_at(
-            &model.mixing, 0.5 * (proposal.knots[i].t + proposal.knots[i + 1].t)
+            &integrand.model.mixing, 0.5 * (proposal.knots[i].t + proposal.knots[i + 1].t)
         )
     return doubt
+
+
+cdef bint is_all_doubt(const Run* run) noexcept nogil:
+    """Tell whether the table's doubt, which more points cannot reduce, dwarfs their error."""
+    cdef Estimate estimate = mean_and_standard_error(run)
+    cdef double doubt = estimate.value * table_doubt(&run.integrand)
+    return not has_few_hits(run) and 50 * estimate.error < doubt
 
 
 cdef Estimate assess(const Run* run, Region* region, double multiplier) noexcept nogil:
@@ -117,8 +125,7 @@ cdef Estimate assess(const Run* run, Region* region, double multiplier) noexcept
         else:
             hidden += MISSED / n * unit
     result.error = max(multiplier * result.error, hidden + relative * result.value)
-    if aimed:
-        result.error += result.value * table_doubt(model, integrand.proposal)
+    result.error += result.value * table_doubt(integrand)
     if integrand.outside:
         result = Estimate(0, max(1 - result.value * exp(result.shift), 0.0),
                           result.error * exp(result.shift))

@@ -1,8 +1,15 @@
 from .points cimport Points
-from .proposal cimport Proposal
+from .proposal cimport MAX_KNOTS, Proposal
 from .region cimport Model, Region
 from .runtime cimport Watch
 from .vector cimport BLOCK, PANEL, STRIDE
+
+
+cdef struct Control:
+    # A control variate, linear in t on each cell of the proposal, and its exact mean.
+    double intercept[MAX_KNOTS]
+    double slope[MAX_KNOTS]
+    double mean
 
 
 cdef struct Integrand:
@@ -12,7 +19,7 @@ cdef struct Integrand:
     const double* tilts  # [slot of a knot][column], or NULL
     bint careful  # keep every digit of tiny factors, at about twice the cost
     bint outside  # estimate the probability of the complement
-    double control  # a value near the mean, which keeps the weights of t from adding variance
+    const Control* control  # or NULL
 
 
 cdef struct Block:
@@ -23,6 +30,7 @@ cdef struct Block:
     double* scratch
     double weight[BLOCK]
     double log_weight[BLOCK]
+    double t[BLOCK]
     double blend[BLOCK]  # where W lies between the knots of its cell
     Py_ssize_t cells[BLOCK]
 

@@ -52,7 +52,7 @@ cdef Py_ssize_t draw_mixing(const Integrand* integrand, Block* block,
     """Start a block with each group's 1 / sqrt(W), and return how many coordinates that took."""
     cdef const Model* model = integrand.model
     cdef double u[BLOCK]
-    cdef double t[BLOCK]
+    cdef double* t = block.t
     cdef Py_ssize_t j, group
     for j in range(BLOCK):
         block.weight[j], block.log_weight[j] = 1, 0

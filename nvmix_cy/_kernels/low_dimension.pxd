@@ -15,8 +15,8 @@ cdef struct LowDimension:
     Watch* watch
     int64_t n_evaluations
     double rtol
-    double log_floor  # a value of the integrand over W below this does not matter
-    double inner_error
+    double log_peak  # of the integrand over W, so far
+    double log_inner_error  # the largest error in one of its values
 
 
 cdef Estimate low_dimensional_box(LowDimension* task, const Tolerance* tolerance) noexcept nogil

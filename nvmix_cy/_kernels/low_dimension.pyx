@@ -5,13 +5,13 @@ only in absolute terms. If the result is too small for that, the sum is done aga
 quadrature at the values of W that matter.
 """
 
-from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, exp, log
 
 from .error_bound cimport allowance
-from .mixture cimport Expectation, Kernel, expect, limit_factors
+from .mixture cimport Expectation, Kernel, Mixing, expect, limit_factors
 from .nested cimport nested_box
-from .normal cimport log_interval, log_intervals
+from .normal cimport log_interval, log_intervals, log_logistic_density
+from .piecewise cimport evaluate_at
 from .plackett cimport normal_boxes, plan_paths
 from .quadrature cimport NODES, Integral
 from .region cimport Limits, likeliest_logit, separate
@@ -78,7 +78,8 @@ cdef void exact_kernel(void* data, Py_ssize_t n, const double* log_w, double* ou
     cdef LowDimension* task = <LowDimension*>data
     cdef const double* factors = scale_limits(task, n, log_w)
     cdef double mass[NODES]
-    cdef double error = task.rule.error, log_bound
+    cdef double log_bound[NODES]
+    cdef double error = task.rule.error, highest = -INFINITY, rtol
     cdef Integral nested
     cdef Py_ssize_t i
     for i in range(n):
@@ -86,24 +87,35 @@ cdef void exact_kernel(void* data, Py_ssize_t n, const double* log_w, double* ou
     if error < INFINITY:
         normal_boxes(task.rule, task.region, n, factors, mass)
     for i in range(n):
+        log_bound[i] = out[i] + min(log_least_margin(&task.region.box, factors + i),
+                                    log(max(mass[i], 0.0) + error))
+        highest = max(highest, log_bound[i])
         if mass[i] > 10 * error:
-            task.log_floor = max(task.log_floor, out[i] + log(1e-4 * task.rtol * mass[i]))
+            task.log_peak = max(task.log_peak, out[i] + log(mass[i]))
+    # Bounds stand in for a whole cell or not at all: a step between the two looks like a peak.
+    cdef bint negligible = highest <= task.log_peak + log(1e-4 * task.rtol)
     for i in range(n):
-        if mass[i] * task.rtol > error:
+        rtol = min(0.3 * task.rtol * exp(max(task.log_peak - log_bound[i] - 3, 0.0)), 0.3)
+        if negligible or log_bound[i] == -INFINITY or interrupted(task.watch):
+            out[i] = log_bound[i]
+        elif mass[i] * rtol > error:
             out[i] += log(mass[i])
-            continue
-        log_bound = log_least_margin(&task.region.box, factors + i)
-        if out[i] + min(log_bound, log(error)) <= task.log_floor or interrupted(task.watch):
-            out[i] += min(log_bound, log(mass[i])) if mass[i] > 0 else -INFINITY
-            continue
-        nested = nested_box(task.region, factors + i, NODES, 0.3 * task.rtol)
-        out[i] += nested.log_value
-        task.n_evaluations += nested.n_evaluations
-        if out[i] > task.log_floor:
-            task.log_floor = max(task.log_floor, out[i] + log(1e-4 * task.rtol))
-            # A logarithm far below 0 is rounded by more than any tolerance.
-            task.inner_error = max(task.inner_error,
-                                   nested.error + 8 * DBL_EPSILON * nested.log_value)
+        else:
+            nested = nested_box(task.region, factors + i, NODES, rtol)
+            out[i] += nested.log_value
+            task.n_evaluations += nested.n_evaluations
+            task.log_peak = max(task.log_peak, out[i])
+            task.log_inner_error = max(task.log_inner_error, out[i] + log(nested.error))
+
+
+cdef void sample_peak(LowDimension* task, double t) noexcept nogil:
+    """Evaluate at a likely t first, so that the unlikely ones can be passed over."""
+    cdef const Mixing* mixing = &task.model.mixing
+    cdef double log_value = log_logistic_density(t)
+    cdef Py_ssize_t group
+    for group in range(mixing.n_groups):
+        task.scratch[group * NODES] = evaluate_at(mixing.tables[group], t)
+    exact_kernel(task, 1, task.scratch, &log_value)
 
 
 cdef Estimate sum_over_w(LowDimension* task, Kernel kernel, double atol) noexcept nogil:
@@ -166,10 +178,13 @@ cdef Estimate low_dimensional_box(LowDimension* task, const Tolerance* tolerance
         if result.value > SMALL and result.error <= allowance(tolerance, result):
             return result
     task.rtol = aim(tolerance, max(result.value, 1e-12))
-    task.log_floor, task.inner_error = -INFINITY, 0.5 * task.rtol
-    separate(task.model, task.region, likeliest_logit(task.model, task.region), True, 1, NULL)
+    cdef double t = likeliest_logit(task.model, task.region)
+    separate(task.model, task.region, t, True, 1, NULL)
+    if not task.model.constant:
+        sample_peak(task, t)
     exact = sum_over_w(task, exact_kernel, 0)
-    exact.error += (task.inner_error + 0.5 * task.rtol) * exact.value
+    if exact.value:
+        exact.error += task.rtol + exp(task.log_inner_error - task.log_peak)
     if result.value > SMALL and result.error < exact.error * exp(exact.shift):
         return result
     return exact

@@ -7,7 +7,7 @@ times the kernel's bound is negligible.
 
 from libc.math cimport INFINITY, log
 
-from .normal cimport log_logistic_density, log_logistic_mass
+from .normal cimport log_logistic_densities, log_logistic_mass
 from .piecewise cimport Panel, Table, evaluate_at, evaluate_panel, panel_at
 from .quadrature cimport NODES, Sum, add_cell, add_term, finish_sum, log_sum, refine, start_sum
 from .runtime cimport allocate, interrupted, release
@@ -88,7 +88,7 @@ cdef void log_integrand(void* data, const double* t, double* out) noexcept nogil
     for group in range(context.mixing.n_groups):
         evaluate_panel(panel_at(context.mixing.tables[group], t[NODES - 1]), NODES, t,
                        context.log_w + group * NODES)
-    log_logistic_density(NODES, t, out)
+    log_logistic_densities(NODES, t, out)
     context.task.kernel(context.task.data, NODES, context.log_w, out)
 
 

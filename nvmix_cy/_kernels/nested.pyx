@@ -11,6 +11,10 @@ from .normal cimport log_interval, log_intervals
 from .quadrature cimport NODES, Sum, add_cell, finish_sum, log_sum, refine, start_sum
 
 
+cdef double ROUGH = 0.25  # a tolerance from here up asks only for the size of the logarithm
+cdef Py_ssize_t MAX_EVALUATIONS = 2000000  # fifty times what a hard box takes
+
+
 cdef struct Nest:
     const Cholesky* factor
     double lower[3]
@@ -33,6 +37,7 @@ cdef struct Level:
     Nest* nest
     Py_ssize_t column
     double origin
+    double log_ends[2]  # the integrand at the ends of the last cell
 
 
 cdef inline Interval interval_of(const Nest* nest, Py_ssize_t column) noexcept nogil:
@@ -91,6 +96,7 @@ cdef void log_integrand(void* data, const double* offsets, double* out) noexcept
         nest.n_evaluations += NODES
     for i in range(NODES):
         out[i] -= offsets[i] * (level.origin + 0.5 * offsets[i])
+    level.log_ends[0], level.log_ends[1] = out[0], out[NODES - 2]
 
 
 cdef Integral integrate(Nest* nest, Py_ssize_t column) noexcept nogil:
@@ -101,7 +107,9 @@ cdef Integral integrate(Nest* nest, Py_ssize_t column) noexcept nogil:
         allowed = where_rows_overlap(nest, allowed)
     if column + 1 == f.rank:
         return Integral(log_interval(allowed.lower, allowed.upper, allowed.width), 0, 0, 0, 1)
-    cdef Level level = Level(nest, column, min(max(0.0, allowed.lower), allowed.upper))
+    cdef Level level
+    level.nest, level.column = nest, column
+    level.origin = min(max(0.0, allowed.lower), allowed.upper)
     if not (allowed.width > 0 and isfinite(level.origin * level.origin)):
         return Integral(-INFINITY, 0, 0, 0, 1)
 
@@ -116,16 +124,25 @@ cdef Integral integrate(Nest* nest, Py_ssize_t column) noexcept nogil:
     room[1] = allowed.width if allowed.lower >= 0 else max(allowed.upper, 0.0)
     covered[0] = covered[1] = 0
     start_sum(&total, log_integrand, &level)
-    while grew or refine(&total, nest.rtol, 0):
+    while grew or (nest.n_evaluations < MAX_EVALUATIONS and refine(&total, nest.rtol, 0)):
         grew = False
         for side in range(2):
             edge, needed = covered[side], -log(0.01 * nest.rtol) - log_sum(&total)
             if edge < room[side] and edge * (fabs(level.origin) + 0.5 * edge) < min(needed, 1e300):
                 covered[side], grew = min(2 * edge + step, room[side]), True
                 add_cell(&total, edge if side else -covered[0], covered[1] if side else -edge, 0)
+                # The integrand is log-concave, so once it has fallen this far it stays down.
+                if level.log_ends[side] < total.shift * (1 + 1e-13) + log(1e-3 * nest.rtol):
+                    room[side] = 0
     cdef Integral result = finish_sum(&total)
     result.log_value -= 0.5 * level.origin * level.origin + 0.9189385332046727
     return result
+
+
+cdef inline double gap(const Region* region, Py_ssize_t row, double factor) noexcept nogil:
+    """How many standard deviations a row's interval lies from 0."""
+    cdef double limit = max(region.rows.lower[row], -region.rows.upper[row])
+    return limit / region.norm[row] * factor if limit > 0 else 0.0
 
 
 cdef Integral nested_box(const Region* region, const double* factors, Py_ssize_t step,
@@ -133,16 +150,21 @@ cdef Integral nested_box(const Region* region, const double* factors, Py_ssize_t
     """The probability of a separated region, at the limit factors factors[group * step]."""
     cdef Nest nest
     cdef Py_ssize_t row
-    cdef double factor
+    cdef double factor, distance = 0
     nest.factor, nest.rtol, nest.inner_error, nest.n_evaluations = &region.factor, rtol, 0, 1
     for row in range(region.rows.n):
-        factor = factors[region.rows.group[row] * step]
+        distance = max(distance, gap(region, row, factors[region.rows.group[row] * step]))
+    if distance > 1e154:
+        return Integral(-INFINITY, 0, 0, 0, 1)
+    # Far out the logarithm is quadratic in the limits, so a nearer box will do, and is quicker.
+    cdef double shrink = min((1e9 if rtol < ROUGH else 1e3) / distance, 1.0)
+    for row in range(region.rows.n):
+        factor = factors[region.rows.group[row] * step] * shrink
         nest.lower[row] = region.rows.lower[row] * factor
         nest.upper[row] = region.rows.upper[row] * factor
         nest.width[row] = region.rows.width[row] * factor
-        if nest.lower[row] > 1e150 or nest.upper[row] < -1e150:
-            return Integral(-INFINITY, 0, 0, 0, 1)
     cdef Integral result = integrate(&nest, 0)
+    result.log_value = result.log_value / shrink / shrink
     result.error += min(nest.inner_error, 2 * rtol) + 0.03 * rtol
     result.n_evaluations = nest.n_evaluations
     return result

@@ -17,7 +17,8 @@ cdef double interval_quantile(double lower, double upper, double width,
 cdef Truncated truncate(double lower, double upper, double width) noexcept nogil
 cdef double log_add(double a, double b) noexcept nogil
 cdef double log_logistic_mass(double left, double right) noexcept nogil
-cdef void log_logistic_density(Py_ssize_t n, const double* t, double* out) noexcept nogil
+cdef double log_logistic_density(double t) noexcept nogil
+cdef void log_logistic_densities(Py_ssize_t n, const double* t, double* out) noexcept nogil
 
 
 cdef inline bint is_thin(double lower, double width) noexcept nogil:

@@ -131,7 +131,11 @@ cdef double log_logistic_mass(double left, double right) noexcept nogil:
     return log(-expm1(left - right)) - log_add(0, -right) - log_add(0, left)
 
 
-cdef void log_logistic_density(Py_ssize_t n, const double* t, double* out) noexcept nogil:
+cdef double log_logistic_density(double t) noexcept nogil:
+    return -fabs(t) - 2 * log_add(0, -fabs(t))
+
+
+cdef void log_logistic_densities(Py_ssize_t n, const double* t, double* out) noexcept nogil:
     """The log-density of logit(U), at up to BLOCK points."""
     cdef double work[BLOCK]
     cdef Py_ssize_t i

@@ -67,7 +67,9 @@ cdef void plan_paths(Plackett* rule, Py_ssize_t n, const double* r) noexcept nog
         a = i if fabs(r[i]) > fabs(r[a]) else a
     # Near +-1, the rounding of a correlation itself moves the probability this much.
     rule.error = 2e-14 + 4e-16 / sqrt(1 - closest * closest)
-    if not closest < (1 if n == 2 else 1 - 1e-6):
+    if n == 3:  # with all three near +-1, the regression of the third cancels
+        rule.error += 1e-13 + 1e-16 / (1 - min(fabs(r[0]), fabs(r[1]), fabs(r[2])) ** 2)
+    if not closest < 1 - 1e-15:
         rule.error = INFINITY
     elif n == 2:
         plan_path(&rule.paths[0], r, 0, 1, -1, closest)

@@ -31,4 +31,3 @@ cdef bint place_knots(Proposal* proposal, Importance importance, void* data,
 cdef void normalize(Proposal* proposal, double temper) noexcept nogil
 cdef void draw_logits(const Proposal* proposal, const double* u, double* t, double* log_weight,
                       Py_ssize_t* cells) noexcept nogil
-cdef double logistic_log_density(double t) noexcept nogil

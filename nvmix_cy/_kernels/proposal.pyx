@@ -8,7 +8,7 @@ with a jump of W does, takes the larger importance of its ends, so that no weigh
 
 from libc.math cimport INFINITY, copysign, exp, expm1, fabs, log
 
-from .normal cimport log_add, log_logistic_density
+from .normal cimport log_add, log_logistic_densities, log_logistic_density
 from .vector cimport BLOCK, vec
 
 
@@ -23,10 +23,6 @@ cdef struct Search:
     double peak
 
 
-cdef double logistic_log_density(double t) noexcept nogil:
-    return -fabs(t) - 2 * log_add(0, -fabs(t))
-
-
 cdef inline double height(const Knot* knot) noexcept nogil:
     return max(knot.log_density + knot.log_importance, -1e300)
 
@@ -34,7 +30,7 @@ cdef inline double height(const Knot* knot) noexcept nogil:
 cdef void insert(Search* search, Py_ssize_t position, double t,
                  const Knot* neighbour) noexcept nogil:
     cdef Proposal* proposal = search.proposal
-    cdef Knot knot = Knot(t, 0, logistic_log_density(t), 1, 0, proposal.n)
+    cdef Knot knot = Knot(t, 0, log_logistic_density(t), 1, 0, proposal.n)
     cdef Py_ssize_t i
     search.importance(search.data, &knot, neighbour, search.peak - DEPTH - knot.log_density)
     search.peak = max(search.peak, height(&knot))
@@ -165,6 +161,6 @@ cdef void draw_logits(const Proposal* proposal, const double* u, double* t, doub
     vec.log(BLOCK, rise, rise)
     for j in range(BLOCK):
         t[j] = proposal.knots[cells[j]].t + rise[j] * proposal.run[cells[j]]
-    log_logistic_density(BLOCK, t, log_weight)
+    log_logistic_densities(BLOCK, t, log_weight)
     for j in range(BLOCK):
         log_weight[j] -= proposal.log_start[cells[j]] + rise[j]

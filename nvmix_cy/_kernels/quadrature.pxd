@@ -12,6 +12,7 @@ cdef struct Cell:
     double right
     double value
     double error
+    double log_peak  # how high the integrand might rise, if the nodes do not resolve it
     double doubt
 
 

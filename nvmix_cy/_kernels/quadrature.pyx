@@ -49,6 +49,10 @@ cdef void start_sum(Sum* total, LogIntegrand integrand, void* data) noexcept nog
     total.n_evaluations = total.n_open = total.n_splits = 0
 
 
+cdef inline double peak_error(const Sum* total, const Cell* cell) noexcept nogil:
+    return (cell.right - cell.left) * exp(min(cell.log_peak - total.shift, 500.0))
+
+
 cdef double rescale(Sum* total, double log_size) noexcept nogil:
     """Raise the shift to log_size if it is below, and return exp(log_size) in the sum's units."""
     if log_size <= total.shift:
@@ -63,6 +67,8 @@ cdef double rescale(Sum* total, double log_size) noexcept nogil:
     for i in range(total.n_open):
         total.open[i].value *= factor
         total.open[i].error *= factor
+        if total.open[i].log_peak > log_size:
+            total.open[i].error = peak_error(total, &total.open[i])
     return 1.0
 
 
@@ -133,11 +139,18 @@ cdef void add_cell(Sum* total, double left, double right, double doubt) noexcept
 
     cdef double unit = half * rescale(total, top), gauss_error = fabs(difference) / kronrod
     cdef double mismatch = (fabs(at_left) + fabs(at_right)) * (1 + ABSCISSAS[1]) / 2
-    cdef Cell cell = Cell(left, right, unit * kronrod, 0, doubt)
-    if gauss_error > 1e-3 or mismatch > 1e-3 * kronrod:
-        cell.error = 2 * half * exp(min(hidden_peak(log_values, top) - total.shift, 500.0))
+    cdef Cell cell = Cell(left, right, unit * kronrod, 0, -INFINITY, doubt)
+    cdef double noise = 16 * DBL_EPSILON * fabs(top)
+    if noise > 1:  # only the size of the logarithm can be known, so only a higher peak matters
+        cell.value = 2 * unit
+        if hidden_peak(log_values, top) > total.shift + noise:
+            cell.log_peak = hidden_peak(log_values, top) - noise
+    elif gauss_error > 1e-3 + noise or mismatch > (1e-3 + noise) * kronrod:
+        cell.log_peak = hidden_peak(log_values, top)
     else:  # Kronrod's rule is of 1.5 times the order of Gauss's
         cell.error = cell.value * gauss_error * min(1.0, 400 * sqrt(gauss_error)) + unit * mismatch
+    if cell.log_peak > -INFINITY:
+        cell.error = peak_error(total, &cell)
     if cell.value > total.largest:
         total.largest, total.peak = cell.value, left + half
     if cell.error <= 4 * DBL_EPSILON * cell.value or half <= 4 * DBL_EPSILON * fabs(left):
@@ -156,7 +169,7 @@ cdef bint refine(Sum* total, double rtol, double atol) noexcept nogil:
         if total.open[i].error > total.open[worst].error:
             worst = i
     # A logarithm of size L is rounded by L epsilon, which no refinement removes.
-    rtol = max(rtol, 4 * DBL_EPSILON * fabs(total.shift))
+    rtol = max(rtol, min(16 * DBL_EPSILON * fabs(total.shift), 1.0))
     if (total.n_open == 0 or total.n_splits == MAX_SPLITS or error <= rtol * value
             or (atol > 0 and log(error) + total.shift <= log(atol))):
         return False

@@ -46,7 +46,7 @@ cdef struct Region:
 
 
 cdef enum:
-    TYPICAL_LOGIT = 1  # E sqrt(W) may be infinite, and any typical W will do for reordering
+    TYPICAL_LOGIT = 0  # reordering takes the median of W, since E sqrt(W) may be infinite
 
 
 cdef enum Verdict:

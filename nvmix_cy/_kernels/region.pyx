@@ -129,8 +129,8 @@ cdef int separate(const Model* model, Region* region, double t, bint reorder, in
         factor.lower[at] = box.lower[at] * region.typical[box.group[at]]
         factor.upper[at] = box.upper[at] * region.typical[box.group[at]]
     # These pivots are not the largest, so they magnify what rounding leaves of a variance of 0.
-    cdef int status = factorize(factor, NARROWEST_LIMITS if reorder else GIVEN_ORDER,
-                                1e-10 if model.scale.singular else 8 * DBL_EPSILON,
+    cdef double tolerance = 1e-11 if model.scale.singular and box.n > 3 else 16 * DBL_EPSILON
+    cdef int status = factorize(factor, NARROWEST_LIMITS if reorder else GIVEN_ORDER, tolerance,
                                 n_threads, watch)
     if status == OK:
         normalize_rows(region)

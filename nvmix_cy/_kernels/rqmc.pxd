@@ -34,6 +34,7 @@ cdef struct Run:
     uint64_t key
     int n_randomizations
     int64_t size  # evaluations in each randomization so far
+    double log_least_error  # what the round before says of the standard error now
     Moments pooled
     double sums[MAX_RANDOMIZATIONS]  # in the units of `pooled`
 

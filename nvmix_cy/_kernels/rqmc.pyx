@@ -6,16 +6,16 @@ result is the same to the bit for any number of threads.
 """
 
 from cython.parallel cimport prange, threadid
-from libc.math cimport INFINITY, exp, sqrt
+from libc.math cimport INFINITY, exp, log, sqrt
 
 from .complement cimport complement_block
-from .integrand cimport box_block
+from .integrand cimport Control, box_block
 from .points cimport SCRAMBLED, Points, derive_key, fill_directions
 from .runtime cimport OK, STOPPED, interrupted
 from .vector cimport BLOCK, vec
 
 
-cdef Py_ssize_t WORTH_THREADS = 60  # blocks times rows: about 30 microseconds
+cdef Py_ssize_t WORTH_THREADS = 200  # blocks times rows: about 0.1 ms
 
 
 cdef void start_run(Run* run, const Integrand* integrand, Scheme scheme, uint64_t key,
@@ -23,6 +23,7 @@ cdef void start_run(Run* run, const Integrand* integrand, Scheme scheme, uint64_
     cdef int b
     run.integrand, run.scheme, run.key = integrand[0], scheme, key
     run.n_randomizations, run.size, run.pooled = n_randomizations, 0, Moments(-INFINITY, 0, 0)
+    run.log_least_error = -INFINITY
     for b in range(n_randomizations):
         run.sums[b] = 0
 
@@ -38,6 +39,8 @@ cdef Moments block_moments(const Integrand* integrand, Block* block, Watch* watc
     cdef Moments moments = Moments(0, 0, 0)
     cdef double* values = block.weight
     cdef double* logs = block.log_weight
+    cdef const Control* control = integrand.control
+    cdef double expected
     cdef Py_ssize_t j
     if integrand.outside:
         complement_block(integrand, block, watch)
@@ -50,13 +53,15 @@ cdef Moments block_moments(const Integrand* integrand, Block* block, Watch* watc
             values[j] += logs[j]
             moments.shift = max(moments.shift, values[j])
         for j in range(BLOCK):
-            values[j] = values[j] - moments.shift if values[j] > moments.shift - 300 else -INFINITY
-            values[j] = 0.0 if values[j] > 0 else values[j]
+            values[j] -= moments.shift
+            values[j] = values[j] if values[j] > -300 else -INFINITY
         vec.exp(BLOCK, values, values)
-    elif integrand.proposal != NULL:
+    elif control != NULL:
         vec.exp(BLOCK, logs, logs)
         for j in range(BLOCK):
-            values[j] = integrand.control + (values[j] - integrand.control) * logs[j]
+            expected = (control.intercept[block.cells[j]]
+                        + control.slope[block.cells[j]] * block.t[j])
+            values[j] = control.mean + (values[j] - expected) * logs[j]
     for j in range(BLOCK):
         moments.total += values[j]
         moments.squares += values[j] * values[j]
@@ -107,6 +112,10 @@ cdef int extend(Run* run, Engine* engine, int64_t size) noexcept nogil:
     while <int64_t>BLOCK << stride_bits < size:
         stride_bits += 1
     need_directions(engine, &run.integrand)
+    if run.size and run.scheme == SCRAMBLED:
+        # Stopping at the first small error favours lucky ones. Errors seldom fall faster than this.
+        run.log_least_error = (log(spread_of(run)) + run.pooled.shift
+                               + 1.15 * log(run.size / <double>(run.size + size)))
     while first < n_tasks:
         n = min(n_tasks - first, WAVE)
         if engine.draws != NULL:
@@ -131,12 +140,17 @@ cdef int extend(Run* run, Engine* engine, int64_t size) noexcept nogil:
     return OK
 
 
-cdef Estimate mean_and_standard_error(const Run* run) noexcept nogil:
-    cdef double mean = 0, squares = 0
+cdef double spread_of(const Run* run) noexcept nogil:
+    """The standard error of the mean of the randomizations."""
     cdef int b, n = run.n_randomizations
+    cdef double squares = 0
     for b in range(n):
-        mean += run.sums[b] / n
-    for b in range(n):
-        squares += (run.sums[b] - mean) ** 2
-    return Estimate(run.pooled.shift if mean else 0.0, mean / run.size,
-                    sqrt(squares / (n * (n - 1))) / run.size)
+        squares += (run.sums[b] - run.pooled.total / n) ** 2
+    return sqrt(squares / (n * (n - 1))) / run.size
+
+
+cdef Estimate mean_and_standard_error(const Run* run) noexcept nogil:
+    if run.pooled.total == 0:
+        return Estimate(0, 0, 0)
+    return Estimate(run.pooled.shift, run.pooled.total / (run.size * run.n_randomizations),
+                    max(spread_of(run), exp(run.log_least_error - run.pooled.shift)))

@@ -33,18 +33,16 @@ class Joint(Frozen, abc.ABC):
     def _points(self, name: str, values: ArrayLike) -> Floats:
         return points(name, values, self.dim, self.names)
 
+    def _limit(self, name: str, values: ArrayLike | None, side: int) -> Floats:
+        return np.full(self.dim, self._range[side]) if values is None else self._points(name, values)
+
+    def _limits(self, lower: ArrayLike | None, upper: ArrayLike | None) -> tuple[Floats, Floats]:
+        return self._limit("lower", lower, 0), self._limit("upper", upper, 1)
+
     def _boxes(
-        self,
-        lower: tuple[str, ArrayLike | None],
-        upper: tuple[str, ArrayLike | None],
-        options: BoxOptions,
-        log: bool = False,
-        details: bool = False,
+        self, lower: Floats, upper: Floats, options: BoxOptions, log: bool = False, details: bool = False
     ) -> Any:
-        low, high, shape = boxes.box_rows(
-            np.full(self.dim, self._range[0]) if lower[1] is None else self._points(*lower),  # type: ignore[arg-type]
-            np.full(self.dim, self._range[1]) if upper[1] is None else self._points(*upper),  # type: ignore[arg-type]
-        )
+        low, high, shape = boxes.box_rows(lower, upper)
         return shaped(shape, *self._integrate(low, high, boxes.plan(**options), log, details))
 
     def probability(
@@ -99,7 +97,7 @@ class Joint(Frozen, abc.ABC):
         >>> abs(p.value - 1 / 11) <= p.error <= 1e-5
         True
         """
-        return self._boxes(("lower", lower), ("upper", upper), options, details=True)
+        return self._boxes(*self._limits(lower, upper), options, details=True)
 
     def log_probability(
         self,
@@ -117,7 +115,7 @@ class Joint(Frozen, abc.ABC):
         >>> print(f"{X.log_probability(lower=25.8).value:.1f}")
         -1309.4
         """
-        return self._boxes(("lower", lower), ("upper", upper), options, log=True, details=True)
+        return self._boxes(*self._limits(lower, upper), options, log=True, details=True)
 
     def cdf(
         self, x: ArrayLike, *, lower_limit: ArrayLike | None = None, **options: Unpack[BoxOptions]
@@ -129,7 +127,7 @@ class Joint(Frozen, abc.ABC):
         >>> nv.StudentT(1, [0, 0]).cdf([[0, 0], [1, 1]]).round(6)
         array([0.25    , 0.583333])
         """
-        return self._boxes(("lower_limit", lower_limit), ("x", x), options)
+        return self._boxes(self._limit("lower_limit", lower_limit, 0), self._points("x", x), options)
 
     def logcdf(
         self, x: ArrayLike, *, lower_limit: ArrayLike | None = None, **options: Unpack[BoxOptions]
@@ -141,7 +139,7 @@ class Joint(Frozen, abc.ABC):
         >>> print(f"{nv.Normal([0, 0]).logcdf([-40, -40]):.4f}")
         -1609.2169
         """
-        return self._boxes(("lower_limit", lower_limit), ("x", x), options, log=True)
+        return self._boxes(self._limit("lower_limit", lower_limit, 0), self._points("x", x), options, log=True)
 
     def sf(self, x: ArrayLike, **options: Unpack[BoxOptions]) -> Any:
         """P(X_i > x_i for all i), which is not ``1 - cdf(x)``.
@@ -151,7 +149,7 @@ class Joint(Frozen, abc.ABC):
         >>> print(f"{nv.Normal([0, 0]).sf(0):.4f}")
         0.2500
         """
-        return self._boxes(("x", x), ("upper", None), options)
+        return self._boxes(self._points("x", x), self._limit("upper", None, 1), options)
 
     def pdf(self, x: ArrayLike, **options: Any) -> Any:
         """The density. The options are those of `logpdf`.

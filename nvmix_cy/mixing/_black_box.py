@@ -1,6 +1,9 @@
 """Laws of W that the user supplies as functions."""
 
-from collections.abc import Callable
+import contextlib
+import functools
+import warnings
+from collections.abc import Callable, Iterator
 from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
@@ -16,6 +19,21 @@ from ._discrete import Discrete
 LawLike: TypeAlias = Any  # a law, a callable u -> w, or a SciPy distribution
 
 _SIGNATURES = ("double (double)", "double (double, void *)")
+
+
+@contextlib.contextmanager
+def _without_runtime_warnings() -> Iterator[None]:
+    """The table probes further out than many functions can go, and they complain of it.
+
+    `warnings.catch_warnings` would swap the whole list of filters, which threads get wrong.
+    """
+    filters: Any = warnings.filters
+    filters.insert(0, entry := ("ignore", None, RuntimeWarning, None, 0))
+    try:
+        yield
+    finally:
+        with contextlib.suppress(ValueError):
+            filters.remove(entry)
 
 
 def _checked_output(what: str, output: Any, shape: tuple[int, ...]) -> Floats:
@@ -65,13 +83,20 @@ class Quantile(Law):
             elif not callable(function):
                 raise TypeError(f"{name} must be callable, not {function!r}")
         self._set(_functions=(ppf, isf), _args=tuple(args))
-        with np.errstate(all="ignore"):
-            self._set(
-                _table=black_box_table(
-                    lambda u: self._quantile(u, False),
-                    None if isf is None else lambda q: self._quantile(q, True),
-                )
-            )
+        upper = None if isf is None else functools.partial(self._probe, upper=True)
+        with np.errstate(all="ignore"), _without_runtime_warnings():
+            self._set(_table=black_box_table(functools.partial(self._probe, upper=False), upper))
+
+    def _probe(self, p: Floats, upper: bool) -> Floats:
+        """Evaluate for the table. Some of SciPy's quantiles raise where others overflow to inf."""
+        try:
+            return self._quantile(p, upper)
+        except OverflowError:
+            if (near := p >= 2.0**-53).all():
+                raise
+        w = np.full(len(p), np.nan)
+        w[near] = self._quantile(p[near], upper)
+        return w
 
     def _arguments(self) -> dict[str, Any]:
         ppf, isf = self._functions

@@ -1,0 +1,100 @@
+import numpy as np
+import pytest
+from cases import each_law, equicorrelated, named_law, random_correlation
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import special, stats
+
+import nvmix_cy as nv
+from nvmix_cy.mixing import Constant, InverseGamma, Pareto
+
+PAIR = equicorrelated(2, 0.6)
+GROUPED = nv.GroupedCopula([InverseGamma(2), InverseGamma(8)], [0, 1], equicorrelated(2, 0.7))
+
+
+def t_tail_dependence(df, rho):
+    return 2 * stats.t.cdf(-np.sqrt((df + 1) * (1 - rho) / (1 + rho)), df + 1)
+
+
+@pytest.mark.parametrize("df", [0.8, 5, np.inf])
+def test_the_t_copula_against_scipy(df):
+    rng = np.random.default_rng(0)
+    corr, u = random_correlation(3, rng), rng.random((20, 3))
+    x, C = stats.t.ppf(u, df), nv.Copula(InverseGamma(df), corr)
+    expected = stats.multivariate_t(None, corr, df).logpdf(x) - stats.t.logpdf(x, df).sum(axis=1)
+    assert_allclose(C.logpdf(u), expected, atol=1e-8)
+    assert_allclose(C.cdf(u), nv.StudentT(df, scale=corr).cdf(x), rtol=1e-7)
+
+
+@each_law
+def test_margins_are_uniform(mixing):
+    C, u = nv.Copula(named_law(mixing), PAIR), np.array([1e-100, 1e-9, 0.3, 1 - 1e-9])
+    assert_allclose(C.cdf(np.c_[u, np.ones(4)]), u, rtol=1e-9)
+    assert_allclose(C.sf([1 - 2.0**-50, 0]), 2.0**-50, rtol=1e-9)
+    assert_array_equal(C.cdf([[0, 0.4], [1, 1], [np.nan, 1]]), [0, 1, np.nan])
+    assert stats.kstest(C.rvs(1500, rng=0)[:, 1], "uniform").pvalue > 0.01
+
+
+@pytest.mark.parametrize("df", [0.2, 1, 6])
+@pytest.mark.parametrize("u", [1e-100, 1e-300, 1e-320])
+def test_the_corner_where_quantiles_overflow(df, u):
+    C = nv.Copula(InverseGamma(df), PAIR)
+    assert_allclose(C.logcdf([u, u]) - np.log(u), np.log(t_tail_dependence(df, 0.6)), atol=1e-8)
+    assert_allclose(C.logpdf([u, u]) + np.log(u), C.logpdf([1e-50] * 2) + np.log(1e-50), 1e-8)
+
+
+def test_the_density_is_symmetric_up_to_the_last_double():
+    for C in (GROUPED, nv.Copula(Pareto(1.5), PAIR), nv.Copula(Constant(), PAIR)):
+        assert_allclose(C.logpdf([1 - 2.0**-53, 0.25]), C.logpdf([2.0**-53, 0.75]))
+        assert_array_equal(C.pdf([[0, 0.5], [1, 1], [np.nan, 0]]), [0, 0, np.nan])
+
+
+def test_a_grouped_density_is_the_derivative_of_the_cdf():
+    u, h = np.array([0.1, 0.3]), 1e-3
+    assert_allclose(GROUPED.probability(u - h, u + h).value / (2 * h) ** 2, GROUPED.pdf(u), 1e-4)
+
+
+@pytest.mark.parametrize("rho", [-1, -0.4, 0, 0.9, 1])
+def test_dependence_in_closed_form(rho):
+    corr = equicorrelated(2, rho)
+    normal, t = nv.Copula(Constant(), corr), nv.Copula(stats.invgamma(1.5), corr)
+    assert_allclose(t.kendalls_tau()[0, 1], 2 / np.pi * np.arcsin(rho))
+    assert_allclose(normal.spearmans_rho()[0, 1], 6 / np.pi * np.arcsin(rho / 2))
+    assert_allclose(t.tail_dependence()[0, 1], t_tail_dependence(3, max(rho, -1 + 1e-15)), 0, 1e-9)
+    for light in (normal, nv.Copula(nv.mixing.Gamma(1), corr)):
+        assert light.tail_dependence()[0, 1] == (rho == 1)
+
+
+@pytest.mark.parametrize(
+    "C", [GROUPED, nv.Copula(InverseGamma(0.6), PAIR), nv.Copula(lambda u: 1 + 9.0 * (u > 0.8), PAIR)]
+)
+def test_rank_correlations_are_integrals_of_the_cdf(C):
+    nodes, weights = np.polynomial.legendre.leggauss(60)
+    u = special.ndtr(5.5 * nodes)
+    weights = 5.5 * weights * stats.norm.pdf(5.5 * nodes)
+    grid = np.stack(np.meshgrid(u, u), axis=-1)
+    cdf = C.cdf(grid, atol=1e-8)
+    assert_allclose(C.spearmans_rho()[1, 0], 12 * weights @ cdf @ weights - 3, atol=2e-5)
+    sample = C.rvs(2**15, rng=0, method="sobol")
+    assert_allclose(C.kendalls_tau()[0, 1], stats.kendalltau(*sample.T).statistic, atol=2e-3)
+
+
+def test_grouped_tail_dependence_is_the_limit():
+    assert_allclose(GROUPED.tail_dependence()[0, 1], GROUPED.cdf([1e-200] * 2) / 1e-200, rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: GROUPED.cdf([0.5, 1.2]), r"x must lie in \[0, 1\], but x\[1\] is 1.2"),
+        (lambda: GROUPED.logpdf([-0.1, 0.5]), r"x must lie in \[0, 1\]"),
+        (lambda: GROUPED.probability([0.5, 0.6], [0.6, 0.5]), r"lower\[1\] is 0.6"),
+        (lambda: nv.Copula(Constant(), [[1, 0], [0, 2]]), r"unit diagonal, but corr\[1, 1\]"),
+        (lambda: nv.Copula(Constant(), 0.5), "corr must be a square matrix"),
+        (lambda: nv.Copula(Constant(), equicorrelated(3, -0.6)), "corr is not positive"),
+        (lambda: nv.Copula(Constant(), np.ones((2, 2))).pdf(0.5), "corr is singular"),
+        (lambda: nv.Copula(lambda u: 1.0 * (u > 0.1), PAIR), "atom at 0"),
+    ],
+)
+def test_bad_input(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
