@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.ticker import LogLocator
 
 import nvmix_cy as nv
 
@@ -83,6 +84,9 @@ def _shortfall_plot(estimates: dict[str, nv.Estimate], levels: Floats) -> Plot:
     for ax, label in ((left, "Joint shortfall probability Q(u)"), (right, "Q(u) / the normal's")):
         ax.set(xlabel="u", ylabel=label)
         ax.legend(handlelength=3)
+    right.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    right.yaxis.set_major_formatter("{x:g}")
+    right.tick_params(axis="y", which="minor", labelleft=False)
     return Plot(figure, pd.concat(tables))
 
 
@@ -93,8 +97,9 @@ def run(sizes: Sizes, study: Study) -> Outcome:
 
     values = {}
     for name, fit in fits.items():
-        for parameter, value in zip(fit.param_names, fit.params, strict=True):
-            values[f"{name}: {parameter}"] = value, ".3f"
+        for i, parameter in enumerate(fit.param_names):
+            values[f"{name}: {parameter}"] = fit.params[i], ".3f"
+            values[f"{name}: standard error of {parameter}"] = fit.std_errors[i], ".2f"
         if name in FAMILIES:
             values[f"{name}: as a black box"] = black_box_fit(residuals, name).params[0], ".3f"
         values[f"{name}: log-likelihood"] = fit.loglik, ".2f"

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator
 
 import nvmix_cy as nv
 
@@ -60,9 +61,13 @@ def _draw(top: Axes, bottom: Axes, family: str, rows: pd.DataFrame) -> None:
     top.set_ylim(1.6 * rows.exact.min(), 5)  # the crude estimates fall far below
     top.set(title=f"{family}, parameter {_PARAMETERS[family][1]}", ylabel="Log-density")
     bottom.set(ylabel="Absolute error of the log-density", ylim=(1e-17, 1e8))
-    for ax, corner in ((top, "lower left"), (bottom, "upper left")):
+    top.legend(loc="lower left", fontsize=9)
+    bottom.legend(loc="upper left", fontsize=9)
+    for ax in (top, bottom):
         ax.set_xlabel("Mahalanobis distance m")
-        ax.legend(loc=corner, fontsize=9)
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.tick_params(axis="x", which="minor", labelbottom=False)
 
 
 def run(sizes: Sizes, study: Study) -> Outcome:

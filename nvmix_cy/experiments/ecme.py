@@ -1,4 +1,4 @@
-"""The paths of ECME for a black-box quantile function, and the closed-form fits they should meet."""
+"""ECME's paths for a black-box quantile function, and the closed-form fits that they meet."""
 
 import itertools
 from typing import NamedTuple

@@ -26,13 +26,14 @@ QUICK = Sizes((5, 50, 100), 6, 4)
 _PARAMETER = 2  # both df and alpha
 _FIRST_ROUND = 256  # evaluations for each randomization: the paper's 128 antithetic pairs
 
-#: The method, whether to reorder, and the number of randomizations.
+#: The method, whether to reorder, the number of randomizations, and how the sample grows.
 _ESTIMATORS = {
-    "default": ("auto", True, 16),
-    "RQMC, reordered": ("rqmc", True, 15),
-    "RQMC": ("rqmc", False, 15),
-    "MC, reordered": ("mc", True, 15),
-    "MC": ("mc", False, 15),
+    "default": ("auto", True, 16, "double"),
+    "RQMC, reordered": ("rqmc", True, 15, "double"),
+    "RQMC, reordered, odd rounds": ("rqmc", True, 15, "linear"),
+    "RQMC": ("rqmc", False, 15, "double"),
+    "MC, reordered": ("mc", True, 15, "double"),
+    "MC": ("mc", False, 15, "double"),
 }
 _PAPER_SLOPES = {
     ("t", "RQMC, reordered"): {5: "-0.66", 50: "-0.76", 100: "-0.79", 500: "-1.06"},
@@ -43,8 +44,11 @@ _PAPER_SLOPES = {
 def _errors(seed: int, family: str, dim: int, k: int, estimator: str, n_budgets: int) -> Columns:
     scale, upper = paper_problem(dim, k)
     mixture = nv.NormalVarianceMixture(FAMILIES[family](_PARAMETER), scale=scale)
-    method, reorder, n_randomizations = _ESTIMATORS[estimator]
-    budgets = [n_randomizations * _FIRST_ROUND * 2**i for i in range(n_budgets)]
+    method, reorder, n_randomizations, growth = _ESTIMATORS[estimator]
+    # Sobol' points are balanced only in powers of two, but the paper's loop, which adds one round
+    # at a time, may stop anywhere. 1, 3, 5, 11, 21, ... rounds stand for such sizes.
+    stretch = 4 / 3 if growth == "linear" else 1
+    budgets = [n_randomizations * _FIRST_ROUND * round(stretch * 2**i) for i in range(n_budgets)]
     with ignoring_tolerance():
         estimates = [
             mixture.probability(
@@ -53,6 +57,7 @@ def _errors(seed: int, family: str, dim: int, k: int, estimator: str, n_budgets:
                 method=method,
                 reorder=reorder,
                 n_randomizations=n_randomizations,
+                growth=growth,
                 max_evaluations=budget,
                 rng=np.random.default_rng([seed, dim, k]),
             )
@@ -83,7 +88,7 @@ def _plot(family: str, means: pd.DataFrame) -> Plot:
         ax.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
         ax.set_xticks([], minor=True)
         ax.set_ylim(bottom=panel.error.min() / 5)  # room for the legend
-        ax.legend(fontsize=8.5, loc="lower left", ncols=2, handlelength=3)
+        ax.legend(fontsize=8, loc="lower left", ncols=2, columnspacing=0.8, handlelength=2.6)
     return Plot(figure, means)
 
 
@@ -97,7 +102,9 @@ def run(sizes: Sizes, study: Study) -> Outcome:
         means = runs.groupby(["dim", "estimator", "budget"], sort=False, as_index=False).mean()
         plots[f"errors_{family.lower()}"] = _plot(family, means)
         for (dim, estimator), line in means.groupby(["dim", "estimator"], sort=False):
-            quoted = _PAPER_SLOPES.get((family, estimator), {}).get(dim, "")
+            quoted = _PAPER_SLOPES.get((family, estimator.removesuffix(", odd rounds")), {}).get(
+                dim, ""
+            )
             findings[f"Slope: {family}, d = {dim}, {estimator}"] = Finding(
                 _slope(line), "-0.5" if estimator.startswith("MC") else quoted, ".2f"
             )

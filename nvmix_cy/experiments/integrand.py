@@ -35,7 +35,8 @@ def _curve(law: nv.mixing.InverseGamma, maha2: float, n_points: int) -> pd.DataF
 def run(sizes: Sizes, study: Study) -> Outcome:
     mixture = nv.StudentT(_DF, np.zeros(_DIM))
     figure, axes = panels(f"The integrand h of the t density with df = {_DF} in d = {_DIM}", 3, 3)
-    curves, findings = [], {}
+    curves = []
+    findings: dict[str, Finding] = {}
     for ax, maha2 in zip(axes, _SQUARED_DISTANCES, strict=True):
         curves.append(curve := _curve(mixture.mixing, maha2, sizes.n_points))
         ax.plot(curve.u, curve.h, **style(0, marker=""))

@@ -41,6 +41,8 @@ def _delimiter(lines: list[str]) -> str:
 def read_cells(path: Path) -> pd.DataFrame:
     """The cells of a file, indexed by line number. Short rows are filled with empty cells."""
     lines = _decode(path.read_bytes()).replace("\ufeff", "").rstrip("\x1a\x00").splitlines()
+    if not any(map(str.strip, lines)):
+        raise ValueError("the file is empty")
     try:
         delimiter = _delimiter(lines)
     except csv.Error as error:

@@ -22,7 +22,8 @@ _WEEKDAY = r"(?i)^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*"
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _PART = rf"(?:\d{{1,4}}(?:st|nd|rd|th)?|{_MONTH})"
 _DATE = re.compile(
-    rf"(?i)(?:[a-z]+,? )?{_PART}[-/. ]+{_PART}[-/., ]+\d{{1,4}}\.?(?:[T, ]+\d+:.*)?|(?:19|20)\d{{6}}"
+    rf"(?i)(?:[a-z]+,? )?{_PART}[-/. ]+{_PART}[-/., ]+\d{{1,4}}\.?(?:[T, ]+\d+:.*)?"
+    r"|(?:19|20)\d{6}"
 )
 _SERIAL = re.compile(r"[2-5]\d{4}(?:\.0+)?")  # a spreadsheet's count of days, 1954 to 2064
 

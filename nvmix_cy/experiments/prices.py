@@ -10,6 +10,7 @@ from .price_cells import read_cells
 from .price_values import is_date, is_missing, parse_dates, parse_numbers
 
 _SAMPLE_ROWS = 200
+_NUMERIC = r"^[A-Z]{0,3}\W*\d"  # how a price begins, perhaps with its currency
 
 
 class Prices(NamedTuple):
@@ -17,6 +18,7 @@ class Prices(NamedTuple):
 
     table: pd.DataFrame
     dropped: dict[str, int]  # the number of rows, by cause
+    ignored: tuple[str, ...] = ()  # the columns without any price
 
     def describe(self) -> list[str]:
         days = self.table.index
@@ -27,6 +29,8 @@ class Prices(NamedTuple):
         if self.dropped:
             causes = ", ".join(f"{count} {cause}" for cause, count in self.dropped.items())
             lines.append(f"Rows dropped: {causes}.")
+        if self.ignored:
+            lines.append(f"Columns left out, as they hold no prices: {', '.join(self.ignored)}.")
         return lines
 
 
@@ -56,11 +60,13 @@ def _dated_rows(cells: pd.DataFrame, date_format: str | None) -> tuple[int, pd.S
     for serial in (False, True):
         for column, texts in cells.items():
             if serial and not texts.str.contains("(?i)dat|day|time").any():
-                continue
+                continue  # an empty column, or the numbers of the rows
             test = {"serial": serial, "date_format": date_format}
             if texts.head(_SAMPLE_ROWS).apply(is_date, **test).mean() > 0.25:
                 return column, texts.apply(is_date, **test)
-    raise ValueError("found no column of dates; if they are spelled unusually, give --date-format")
+    raise ValueError(
+        "found no rows with a date; if dates are spelled unusually, give --date-format"
+    )
 
 
 def _header(above: pd.DataFrame, body: pd.DataFrame) -> pd.Series:
@@ -73,13 +79,13 @@ def _header(above: pd.DataFrame, body: pd.DataFrame) -> pd.Series:
     return candidates.iloc[-1]
 
 
-def _assets(header: pd.Series, body: pd.DataFrame) -> pd.DataFrame:
-    """The columns of prices under their names, without empty columns and row numbers."""
-    kept = {}
+def _assets(header: pd.Series, body: pd.DataFrame) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """The columns of prices under their names, and the names of those that hold no prices."""
+    kept, ignored = {}, []
     for column, texts in body.items():
         name, steps = header[column], pd.to_numeric(texts, errors="coerce").diff().abs()
         if (not name and (texts == "").all()) or (column == 0 and steps.median() == 1):
-            continue
+            continue  # an empty column, or the numbers of the rows
         if not name:
             raise ValueError(
                 f"line {(texts != '').idxmax()} has a value in column {column + 1}, which has no "
@@ -87,12 +93,13 @@ def _assets(header: pd.Series, body: pd.DataFrame) -> pd.DataFrame:
             )
         if name in kept:
             raise ValueError(f"two columns are named {name!r}")
-        if is_missing(texts).all():
-            raise ValueError(f"column {name!r} has no prices")
-        kept[name] = texts
+        if texts.str.contains(_NUMERIC).any():
+            kept[name] = texts
+        else:
+            ignored.append(name)
     if len(kept) < 2:
         raise ValueError(f"a joint model needs at least two columns of prices, not {len(kept)}")
-    return pd.DataFrame(kept)
+    return pd.DataFrame(kept), tuple(ignored)
 
 
 def _numbers(texts: pd.DataFrame, decimal: str | None) -> pd.DataFrame:
@@ -113,7 +120,7 @@ def _parse(cells: pd.DataFrame, date_format: str | None, decimal: str | None) ->
     cells = cells[~blank]
     date_column, dated = _dated_rows(cells, date_format)
     # A title may hold a date too, but no number stands beside it.
-    priced = cells.drop(columns=date_column).apply(lambda c: c.str.contains(r"^\W*\d")).any(axis=1)
+    priced = cells.drop(columns=date_column).apply(lambda c: c.str.contains(_NUMERIC)).any(axis=1)
     if not (dated & priced).any():
         raise ValueError("no row has both a date and a price")
     start = (dated & priced).idxmax()
@@ -124,7 +131,8 @@ def _parse(cells: pd.DataFrame, date_format: str | None, decimal: str | None) ->
     labels = body[date_column]
     broken = ~dated & priced.loc[start:] & labels.str.contains(r"^\d") & (labels != header.iloc[0])
     rows = body[dated | broken]
-    table = _numbers(_assets(header, rows.drop(columns=date_column)), decimal)
+    texts, ignored = _assets(header, rows.drop(columns=date_column))
+    table = _numbers(texts, decimal)
     days = rows[date_column].rename(lambda line: f"line {line}")
     table.index = pd.DatetimeIndex(parse_dates(days, date_format)).normalize().rename("date")
 
@@ -138,7 +146,7 @@ def _parse(cells: pd.DataFrame, date_format: str | None, decimal: str | None) ->
         "without a date": (cells.index > header.name).sum() - len(rows),
         "repeated": repeated.sum(),
     }
-    return _complete(table, dropped)
+    return _complete(table, dropped)._replace(ignored=ignored)
 
 
 def read_prices(path: Path, date_format: str | None = None, decimal: str | None = None) -> Prices:

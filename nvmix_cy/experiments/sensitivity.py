@@ -1,4 +1,7 @@
-"""Sobol' indices of the integrand g: how reordering moves its variance to the first variables."""
+"""Sobol' indices of the integrand: how reordering moves its variance to the first variables.
+
+As in `variances`, the integrand is the mean of g over an antithetic pair.
+"""
 
 import inspect
 from typing import NamedTuple
@@ -22,7 +25,7 @@ PAPER = Sizes(5000, 2**17)
 QUICK = Sizes(1000, 2**14)
 
 _DIM, _DF = 10, 1
-_SCREENING_POINTS = 4096
+_SCREENING_POINTS = 2048
 _ORDERS = {"original": False, "reordered": True}
 _SEED_KEYWORD = (  # SciPy 1.15 renamed it
     "rng" if "rng" in inspect.signature(stats.sobol_indices).parameters else "random_state"
@@ -44,7 +47,7 @@ def _screen(seed: int, k: int, n_points: int) -> Columns:
 def _indices(seed: int, case: str, k: int, order: str, n_points: int) -> Columns:
     g = Integrand(_DF, _DIM, k)
     indices = stats.sobol_indices(
-        func=lambda u: g(u.T, _ORDERS[order]),
+        func=lambda u: g.pair(u.T, _ORDERS[order]).mean(axis=0),
         n=n_points,
         dists=[stats.uniform()] * _DIM,
         **{_SEED_KEYWORD: np.random.default_rng(seed)},
@@ -62,7 +65,9 @@ def _indices(seed: int, case: str, k: int, order: str, n_points: int) -> Columns
 
 
 def _plot(table: pd.DataFrame) -> Plot:
-    figure, axes = panels(f"Sobol' indices of g for the t with df = {_DF} in d = {_DIM}", 4)
+    figure, axes = panels(
+        f"Sobol' indices of the integrand for the t with df = {_DF} in d = {_DIM}", 4
+    )
     remaining = iter(axes)
     for case, both in table.groupby("case", sort=False):
         ratio = both.variance.iloc[-1] / both.variance.iloc[0]

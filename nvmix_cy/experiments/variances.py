@@ -1,4 +1,8 @@
-"""The variance of the integrand g of a box probability, with and without reordering."""
+"""The variance of the integrand g of a box probability, with and without reordering.
+
+The paper writes Var g(U), but its algorithm integrates (g(u) + g(1 - u)) / 2, and its numbers are
+met only by that mean of an antithetic pair. The ratio for g alone is reported too.
+"""
 
 from typing import NamedTuple
 
@@ -22,7 +26,7 @@ class Sizes(NamedTuple):
 
 
 PAPER = Sizes(50_000, 10_000, 500)
-QUICK = Sizes(200, 2_000, 500)
+QUICK = Sizes(200, 1_000, 500)
 
 
 class Integrand:
@@ -33,14 +37,22 @@ class Integrand:
         self._lower = np.full(dim, -np.inf)
         self._model = nv.StudentT(df, scale=scale)._model
 
-    def __call__(self, u: Floats, reorder: bool) -> Floats:
-        return boxes.integrand(self._model, self._lower, self._upper, u, reorder)
+    def pair(self, u: Floats, reorder: bool) -> Floats:
+        """g(u) and g(1 - u), as two rows."""
+        box = self._model, self._lower, self._upper
+        return np.array([boxes.integrand(*box, points, reorder) for points in (u, 1 - u)])
 
     def variances(self, n_points: int, rng: np.random.Generator) -> Columns:
-        """The sample variances in both orders, on the same points."""
+        """The variances of a pair's mean in both orders, on the same points, and their ratio."""
         u = rng.random((n_points, len(self._upper)))
-        original, reordered = (self(u, reorder).var(ddof=1) for reorder in (False, True))
-        return {"original": original, "reordered": reordered, "ratio": reordered / original}
+        pairs = np.array([self.pair(u, reorder) for reorder in (False, True)])
+        original, reordered = pairs.mean(axis=1).var(axis=1, ddof=1)
+        return {
+            "original": original,
+            "reordered": reordered,
+            "ratio": reordered / original,
+            "unpaired_ratio": pairs[1].var() / pairs[0].var(),
+        }
 
 
 def _variances(seed: int, k: int, n_points: int, max_dim: int) -> Columns:
@@ -56,7 +68,10 @@ def _plot(table: pd.DataFrame) -> Plot:
     dots = style(1, linestyle="", marker=".", markersize=3, alpha=0.6)
     left.semilogy(ranks, ranked.original, label="Original order", **dots)
     left.semilogy(ranks, ranked.reordered, label="Reordered", **style(0, marker=""))
-    left.set(xlabel="Run, ranked by the variance after reordering", ylabel="Var g(U)")
+    left.set(
+        xlabel="Run, ranked by the variance after reordering",
+        ylabel="Variance of (g(U) + g(1 - U)) / 2",
+    )
     left.legend(loc="lower right")
     right.hist(table.ratio, bins=40, density=True, color="0.7")
     median = table.ratio.median()
@@ -75,5 +90,6 @@ def run(sizes: Sizes, study: Study) -> Outcome:
         "Median variance ratio": Finding(table.ratio.median(), "0.125"),
         "Runs that reordering made worse": Finding(worse.sum(), "12 of 50,000", "d"),
         "Share of such runs": Finding(worse.mean(), "0.024%", ".3%"),
+        "Median ratio for g alone, without pairs": Finding(table.unpaired_ratio.median()),
     }
     return Outcome({"variances": _plot(table)}, findings)
