@@ -87,8 +87,8 @@ def _plot(family: str, means: pd.DataFrame) -> Plot:
         ticks = np.sort(panel.budget[panel.estimator == "MC"])
         ax.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
         ax.set_xticks([], minor=True)
-        ax.set_ylim(bottom=panel.error.min() / 5)  # room for the legend
-        ax.legend(fontsize=8, loc="lower left", ncols=2, columnspacing=0.8, handlelength=2.6)
+        ax.legend(fontsize=8.5, loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2)
+    figure.set_figheight(1.2 * figure.get_figheight())  # room for the legends
     return Plot(figure, means)
 
 
