@@ -17,12 +17,12 @@ from .variances import Integrand
 
 
 class Sizes(NamedTuple):
-    n_candidates: int
+    problems: range  # to search; reordering clearly hurts about one in a thousand
     n_points: int  # a power of two
 
 
-PAPER = Sizes(5000, 2**17)
-QUICK = Sizes(1000, 2**14)
+PAPER = Sizes(range(5000), 2**17)
+QUICK = Sizes(range(3500), 2**14)
 
 _DIM, _DF = 10, 1
 _SCREENING_POINTS = 2048
@@ -84,8 +84,8 @@ def _plot(table: pd.DataFrame) -> Plot:
 
 def run(sizes: Sizes, study: Study) -> Outcome:
     # The paper found its two cases by trial and error; so does this search.
-    candidates = ((k, _SCREENING_POINTS) for k in range(sizes.n_candidates))
-    ratios = study.collect("sensitivity, search", _screen, candidates).ratio
+    candidates = ((k, _SCREENING_POINTS) for k in sizes.problems)
+    ratios = study.collect("sensitivity, search", _screen, candidates).set_index("problem").ratio
     cases = {"best": int(ratios.idxmin()), "worst": int(ratios.idxmax())}
     tasks = ((case, k, order, sizes.n_points) for case, k in cases.items() for order in _ORDERS)
     table = study.collect("sensitivity, indices", _indices, tasks)
