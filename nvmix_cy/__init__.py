@@ -4,6 +4,18 @@ Box probabilities, densities, quantiles, samples and fits, after Hintz, Hofert a
 for the normal, the Student t, and any other W >= 0 that is known by its quantile function.
 """
 
+try:
+    from ._kernels import runtime as _runtime  # noqa: F401
+except ImportError as error:
+    if error.name != f"{__name__}._kernels":  # the module is there, and says what is wrong
+        raise
+    raise ImportError(
+        f"nvmix_cy is being imported from {__path__[0]}, where its kernels are not compiled. "
+        "If you have installed it, that source folder is hiding the installed package: start "
+        "Python in another folder or as `python -P`, and run `pytest`, not `python -m pytest`. "
+        "If not, run `pip install .` in the checkout, or `make build` and use .venv/bin/python."
+    ) from None
+
 from . import mixing
 from ._algorithms.estimate import Estimate, ToleranceWarning
 from ._config import show_config

@@ -1,0 +1,73 @@
+# Every target makes what it needs, given Python 3.11 or later and a C compiler.
+
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+export PATH := $(BIN):$(PATH)
+PIP_INSTALL := -m pip install --quiet --disable-pip-version-check
+# With full paths in the build, an import can recompile even if .venv is not activated.
+EDITABLE := CYTHON="$(BIN)/cython" NINJA="$(BIN)/ninja" .venv/bin/python $(PIP_INSTALL) \
+  --no-build-isolation --config-settings=build-dir=build/editable --editable
+
+.NOTPARALLEL:
+.PHONY: demo test build lint sanitize benchmark test-packaging clean
+
+demo: build
+	.venv/bin/python -m nvmix_cy.experiments.demo
+
+test: build .venv/.test
+	.venv/bin/python -m pytest $(PYTEST_ARGS)
+
+benchmark: build .venv/.test
+	.venv/bin/python tests/benchmarks/run.py
+
+test-packaging: .venv/.test
+	.venv/bin/python -m pytest -m packaging -rP tests/packaging $(PYTEST_ARGS)
+
+# The install is editable, so any import would recompile what has changed, but in silence.
+build: build/editable/.installed
+	.venv/bin/ninja -C build/editable
+
+lint: .venv/.lint
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/cython-lint $$(find nvmix_cy tests docs -name '*.pyx' -o -name '*.pxd')
+	.venv/bin/mypy
+
+clean:
+	rm -rf .venv build dist .mypy_cache .pytest_cache .ruff_cache
+	find . -name __pycache__ -prune -exec rm -rf {} +
+
+.venv/.tools: pyproject.toml
+	test -x .venv/bin/pip || $(PYTHON) -m venv .venv
+	.venv/bin/python -c "import tomllib; \
+	  print(*tomllib.load(open('$<', 'rb'))['build-system']['requires'], sep='\n')" > $@.txt
+	.venv/bin/python $(PIP_INSTALL) ninja -r $@.txt
+	touch $@
+
+build/editable/.installed: .venv/.tools
+	@echo "Compiling nvmix_cy. The first time, this takes a minute or two."
+	$(EDITABLE) ".[experiments]"
+	touch $@
+
+.venv/.test .venv/.lint: .venv/.%: build/editable/.installed
+	$(EDITABLE) ".[$*]"
+	touch $@
+
+# The instrumented build has its own environment, which borrows every other package from .venv.
+# Python is not instrumented, so the runtime is preloaded, with libstdc++ for SciPy's exceptions.
+# It also frees little at exit, so leaks are left to tests/benchmarks/memory_growth.py.
+SANITIZED := build/sanitize/venv/bin/python
+SANITIZE_TESTS ?= tests/_kernels tests/mixing tests/distributions tests/test_cython_api.py
+SANITIZE_OPTIONS := b_sanitize=address,undefined b_lundef=false boundscheck=true optimization=1 \
+  debug=true c_args=-fno-sanitize-recover=all
+SITE_PACKAGES := -c "import sysconfig; print(sysconfig.get_path('purelib'))"
+
+sanitize: .venv/.test
+	.venv/bin/python -m venv --clear --without-pip build/sanitize/venv
+	.venv/bin/python $(SITE_PACKAGES) > "$$($(SANITIZED) $(SITE_PACKAGES))/borrowed.pth"
+	CC=gcc $(SANITIZED) $(PIP_INSTALL) --no-build-isolation --no-deps --ignore-installed \
+	  --config-settings=build-dir=build/sanitize/meson \
+	  $(addprefix --config-settings=setup-args=-D,$(SANITIZE_OPTIONS)) .
+	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) libstdc++.so.6" PYTHONMALLOC=malloc \
+	  ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 UBSAN_OPTIONS=print_stacktrace=1 \
+	  PYTHONSAFEPATH=1 $(SANITIZED) -m pytest --capture=sys $(SANITIZE_TESTS) $(PYTEST_ARGS)

@@ -1,0 +1,88 @@
+# The C-level interface of nvmix_cy: `cimport nvmix_cy.cython_api as nv`.
+#
+# Every function runs on the calling thread, never takes the GIL, and may be called from many
+# threads at once. A handle does not change once it is made, so threads can share it. Arrays are
+# contiguous, and matrices are in row-major order.
+
+from libc.stdint cimport int64_t, uint64_t
+
+
+cdef enum Status:
+    OK = 0
+    INACCURATE = 1  # the best estimate is written, but it missed the tolerance
+    NO_MEMORY = 2
+    BAD_ARGUMENT = 3  # a NULL pointer, a size or parameter out of range, or lower > upper
+    BAD_SCALE = 4  # not finite, not symmetric or not positive semidefinite
+    BAD_QUANTILE = 5  # NaN, negative, infinite, decreasing or always 0
+
+
+# Handles, for a law of W and for X = loc + sqrt(W) A Z. Only pointers to them mean anything.
+cdef struct Law:
+    char opaque
+
+
+cdef struct Distribution:
+    char opaque
+
+
+cdef struct Options:
+    # Integration stops at error <= max(atol, rtol * value). If both are 0, it stops at
+    # error <= min(1e-3, 1e-2 * value). All zeros are the defaults of the Python interface.
+    double atol
+    double rtol
+    uint64_t seed
+    int64_t max_evaluations  # at least 1024, or 0 for about half a minute of one core
+
+
+cdef struct Estimate:
+    double value
+    double error  # a bound that holds in at least 98 runs of 100
+    int64_t n_evaluations
+
+
+ctypedef double (*Quantile)(double probability, void* data) noexcept nogil
+
+
+# The standard normal distribution function and its inverse, at n points. `out` may be the input.
+cdef Status ndtr(Py_ssize_t n, const double* x, double* out) noexcept nogil
+cdef Status ndtri(Py_ssize_t n, const double* p, double* out) noexcept nogil
+
+# Write the n Sobol' points that follow the first `skip` to the rows of out[n][dim], for
+# dim <= 21,201 and skip + n <= 2^32. Scrambled points depend on `seed` and are never 0 or 1.
+cdef Status sobol(Py_ssize_t n, Py_ssize_t dim, uint64_t skip, bint scramble, uint64_t seed,
+                  double* out) noexcept nogil
+
+# Order the coordinates greedily for the box lower < Z <= upper, where Z is normal with mean 0 and
+# a covariance `scale` that may be singular. Write order[dim], the rank, and the lower triangular
+# factor[dim][dim] of the reordered matrix, whose columns from `rank` on are 0. A row without a
+# pivot follows the last one that it depends on. The box must not be empty. If both limits are
+# NULL, the pivots are taken in the given order.
+cdef Status reordered_cholesky(Py_ssize_t dim, const double* scale, const double* lower,
+                               const double* upper, Py_ssize_t* order, double* factor,
+                               Py_ssize_t* rank) noexcept nogil
+
+# Make a law of W. On failure the handle is set to NULL, which may be freed.
+cdef Status new_normal_law(Law** law) noexcept nogil
+cdef Status new_t_law(double df, Law** law) noexcept nogil
+# isf(q) is ppf(1 - q), and may be NULL. Neither is called after this function has returned.
+cdef Status new_quantile_law(Quantile ppf, Quantile isf, void* data, Law** law) noexcept nogil
+cdef void free_law(Law* law) noexcept nogil
+
+# Check, copy and factor loc[dim], which may be NULL for 0, and scale[dim][dim]. The law is not
+# copied: free it after the distribution. On failure the handle is set to NULL.
+cdef Status new_distribution(const Law* law, Py_ssize_t dim, const double* loc,
+                             const double* scale, Distribution** distribution) noexcept nogil
+cdef void free_distribution(Distribution* distribution) noexcept nogil
+
+# P(lower < X <= upper), or its logarithm with the error on the log scale. Limits may be infinite,
+# and a NaN among them gives NaN, as does a failure. `options` may be NULL for the defaults.
+cdef Status probability(const Distribution* distribution, const double* lower, const double* upper,
+                        const Options* options, Estimate* estimate) noexcept nogil
+cdef Status log_probability(const Distribution* distribution, const double* lower,
+                            const double* upper, const Options* options,
+                            Estimate* estimate) noexcept nogil
+
+# The log-density at the rows of x[n][dim]. With a singular scale it is -inf off the support.
+# INACCURATE says that a value has fewer than eight digits, for want of a far tail of W.
+cdef Status logpdf(const Distribution* distribution, Py_ssize_t n, const double* x,
+                   double* out) noexcept nogil
