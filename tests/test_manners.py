@@ -142,7 +142,7 @@ def test_python_threads_share_an_interpolated_quantile_function():
 LONG_CALLS = {
     "one box": ("X = t(300)", "X.cdf(2.0, atol=1e-12, max_evaluations=2**34)"),
     "batch": ("X = t(20)", "X.cdf(np.broadcast_to(2.0, (10**5, 20)), atol=1e-5)"),
-    "low-dimensional batch": ("X = t(3)", "X.cdf(np.broadcast_to(1.0, (10**8, 3)), rtol=1e-12)"),
+    "low-dimensional batch": ("X = t(3)", "X.cdf(np.broadcast_to(1.0, (10**7, 3)), rtol=1e-12)"),
     "densities": ("X = t(5); x = X.rvs(10**6)", "X.logpdf(x, method='rqmc', rtol=1e-10)"),
     "quantiles": ("X = t(100)", "X.equicoordinate_quantile(np.linspace(0.5, 0.9, 99), xtol=1e-7)"),
     "samples": ("X = nv.StudentT(4, np.zeros(4000))", "X.rvs(200_000)"),
