@@ -30,7 +30,7 @@ class Environment:
         return subprocess.check_output(command, cwd=self.folder, env=variables, text=True)
 
     def install(self, *arguments, **variables):
-        self.run("-m", "pip", "install", *arguments, **variables)
+        self.run("-m", "pip", "install", "--no-compile", *arguments, **variables)
 
     def main_job(self):
         output = self.run(ROOT / "tests" / "packaging" / "main_job.py")
@@ -40,17 +40,12 @@ class Environment:
 
 
 @pytest.fixture(scope="module")
-def sdist(tmp_path_factory):
-    builder = Environment(tmp_path_factory.mktemp("sdist"))
-    builder.install("build")
-    builder.run("-m", "build", "--sdist", "--outdir", ".", ROOT)
-    return next(builder.folder.glob("*.tar.gz"))
-
-
-@pytest.fixture(scope="module")
-def wheel(sdist, tmp_path_factory):
+def wheel(tmp_path_factory):
     """Built from the sdist, with the bytecode that a used checkout has in every folder."""
     builder = Environment(tmp_path_factory.mktemp("wheel"))
+    builder.install("build")
+    builder.run("-m", "build", "--sdist", "--outdir", ".", ROOT)
+    sdist = next(builder.folder.glob("*.tar.gz"))
     subprocess.run(["tar", "xf", sdist], cwd=builder.folder, check=True)
     source = builder.folder / sdist.name.removesuffix(".tar.gz")
     builder.run("-m", "compileall", source)
@@ -101,17 +96,13 @@ def test_pytest_in_the_checkout_uses_the_wheel(newest):
     assert "1 passed" in subprocess.check_output(command, cwd=ROOT, text=True)
 
 
-def test_from_git_without_openmp(tmp_path):
-    environment = Environment(tmp_path)
-    environment.install(f"git+{ROOT.as_uri()}", "--config-settings=setup-args=-Dopenmp=disabled")
-    assert "threads: 1 (built without OpenMP)" in environment.main_job()
-
-
-@pytest.mark.skipif(not shutil.which("clang"), reason="needs clang")
-def test_with_clang(sdist, tmp_path):
-    """OTHER_PYTHON names an interpreter, so that this build tries a second version too."""
+@pytest.mark.skipif(not shutil.which("clang"), reason="needs clang, and libomp")
+@pytest.mark.parametrize("openmp", ["disabled", "enabled"])
+def test_from_git_with_clang(tmp_path, openmp):
+    """OTHER_PYTHON may name an interpreter, so that these builds try a second version too."""
     environment = Environment(tmp_path, os.environ.get("OTHER_PYTHON", sys.executable))
-    environment.install("--no-cache-dir", sdist, CC="clang")
-    environment.main_job()
+    option = f"--config-settings=setup-args=-Dopenmp={openmp}"
+    environment.install(f"git+{ROOT.as_uri()}", option, CC="clang")
+    assert ("threads: 1 (built without OpenMP)" in environment.main_job()) == (openmp == "disabled")
     kernel = next(tmp_path.glob("venv/lib/*/site-packages/nvmix_cy/_kernels/box.*.so"))
     assert b"clang version" in kernel.read_bytes() or sys.platform == "darwin"
