@@ -58,6 +58,7 @@ def compile_in(folder, *command, flags=""):
     (package / "__init__.py").touch()
     (package / "cython_api.pxd").write_text(DECLARATIONS)
     environment = {"PYTHONPATH": str(package.parent), "CFLAGS": f"-O0 -g0 {flags}"}
+    environment |= {"LD_PRELOAD": "", "PYTHONMALLOC": ""}  # `make sanitize` would slow the compiler
     subprocess.run([sys.executable, *command], cwd=folder, env=os.environ | environment, check=True)
 
 
