@@ -31,5 +31,10 @@ py.install_sources(
 )
 py.install_sources('_kernels/__init__.py', '_kernels/threads.py', subdir: 'nvmix_cy/_kernels')
 foreach package : ['_algorithms', 'distributions', 'experiments', 'fitting', 'mixing']
-  install_subdir(package, install_dir: py.get_install_dir() / 'nvmix_cy', install_tag: 'python-runtime')
+  install_subdir(
+    package,
+    install_dir: py.get_install_dir() / 'nvmix_cy',
+    exclude_directories: '__pycache__',  # a path, not a pattern: list any subpackage's too
+    install_tag: 'python-runtime',
+  )
 endforeach
