@@ -4,16 +4,15 @@ This layer checks arguments and owns memory, as the Python interface does for it
 each kernel one thread and a NULL watch, so that nothing below it touches Python.
 """
 
-from libc.math cimport INFINITY, M_LN2, M_PI, NAN, exp, fabs, isfinite, log, log1p
+from libc.math cimport INFINITY, M_LN2, M_PI, NAN, fabs, isfinite, isnan, log
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy
 
 from ._kernels cimport box, rqmc, runtime
 from ._kernels.error_bound cimport Tolerance, to_log_scale
-from ._kernels.gamma cimport gamma_law
+from ._kernels.gamma cimport inverse_gamma_moments
 from ._kernels.linear cimport Frame, block_distances
 from ._kernels.mixture cimport Mixing, has_atom_at_zero, is_constant
-from ._kernels.normal cimport log_add
 from ._kernels.owned_scale cimport OwnedScale, copy_scale, free_scale, write_reordered
 from ._kernels.piecewise cimport Piecewise, free_piecewise
 from ._kernels.points cimport SOBOL_BITS, SOBOL_MAX_DIM, sobol_rows
@@ -257,23 +256,20 @@ cdef Status log_probability(const Distribution* distribution, const double* lowe
 cdef bint to_log_moments(const DistributionData* data, double power, Py_ssize_t n,
                          double* values) noexcept nogil:
     """Replace each log(rate) by log E[W^-power exp(-rate / W)]. Tell whether all are accurate."""
-    cdef double shape = data.law.df / 2, constant = 0
     cdef bint accurate = True
     cdef Integral moment
     cdef Py_ssize_t i
-    if isfinite(shape):  # log(Gamma(shape + power) / (Gamma(shape) shape^power)), in small terms
-        constant = ((shape + power) * log1p(power / shape) - power
-                    + gamma_law(shape).log_peak - gamma_law(shape + power).log_peak)
+    if not isnan(data.law.df):
+        inverse_gamma_moments(data.law.df / 2, power, n, values, values)
+        return True
     for i in range(n):
-        if shape == INFINITY or not values[i] < INFINITY:
-            values[i] = -exp(values[i])
-        elif isfinite(shape):
-            values[i] = constant - (shape + power) * log_add(0, values[i] - log(shape))
-        else:
-            moment = log_moment(&data.model.mixing, power, values[i], NULL)
-            values[i] = moment.log_value
-            if moment.error + moment.doubt > 1e-8 * min(max(fabs(values[i]), 1.0), 1e4):
-                accurate = False
+        if not values[i] < INFINITY:
+            values[i] = -values[i]
+            continue
+        moment = log_moment(&data.model.mixing, power, values[i], NULL)
+        values[i] = moment.log_value
+        if moment.error + moment.doubt > 1e-8 * min(max(fabs(values[i]), 1.0), 1e4):
+            accurate = False
     return accurate
 
 

@@ -59,12 +59,10 @@ def log_quantiles(law: Law, dim: int, logits: Floats) -> Floats:
     """The log quantiles at the logits of their levels. Very many are interpolated."""
     result = np.where(logits <= logit_at_zero(law), -np.inf, logits)
     active = np.isfinite(result)
-    target, inverse = np.unique(logits[active], return_inverse=True)
-    if len(target):
+    if len(target := logits[active]):
         solve = functools.partial(_newton, law, dim)
-        roots, doubt = (Curve(solve) if len(target) > 3000 else solve)(target)
+        result[active], doubt = (Curve(solve) if len(target) > 3000 else solve)(target)
         vouch_for(np.ones(len(target)), doubt)
-        result[active] = roots[inverse]
     return result
 
 

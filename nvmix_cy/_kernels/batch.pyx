@@ -7,6 +7,7 @@ box after another. Either way each box gives the same bits.
 import numpy as np
 
 from cpython.buffer cimport PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
+from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange
 from libc.stdint cimport int64_t, uint64_t
 
@@ -217,6 +218,8 @@ def first_reversed(const double[:, :] lower, const double[:, :] upper):
     """Return the first (row, column) with lower > upper, or None."""
     cdef Py_ssize_t row, column
     for row in range(lower.shape[0]):
+        if row % 4096 == 4095:
+            PyErr_CheckSignals()
         for column in range(lower.shape[1]):
             if lower[row, column] > upper[row, column]:
                 return row, column

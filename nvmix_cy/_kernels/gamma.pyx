@@ -1,4 +1,4 @@
-"""The gamma law on the log scale: its tails and quantiles, however far out.
+"""The gamma law on the log scale: its tails, quantiles and moments, however far out.
 
 Everything is in terms of v = log(G / shape), which has the density
 exp(log_peak - shape (e^v - 1 - v)). That form stays exact for a huge shape, where G / shape is
@@ -13,6 +13,7 @@ from libc.math cimport (
 
 from .normal cimport log_add, log_ndtr, ndtri_exp
 from .runtime cimport OK, Monitor, interrupted
+from .vector cimport BLOCK, vec
 
 
 # From this shape on, Temme's expansion is exact to 1e-15, and the series needs thousands of terms.
@@ -156,6 +157,35 @@ cdef void gamma_quantiles(const GammaLaw* law, Py_ssize_t n, const double* t, do
         out[i] = sign * v
 
 
+cdef void inverse_gamma_moments(double shape, double power, Py_ssize_t n, const double* log_rate,
+                                double* out) noexcept nogil:
+    """log E[W^-power exp(-rate / W)] for W = shape / G, or for W = 1 if shape is infinite."""
+    cdef double ratio[BLOCK]
+    cdef double log_sum[BLOCK]
+    cdef double log_shape = log(shape), order = shape + power, above
+    cdef Py_ssize_t first, size, j
+    # log(Gamma(order) / (Gamma(shape) shape^power)), in terms that stay small.
+    cdef double constant = (order * log1p(power / shape) - power
+                            + gamma_law(shape).log_peak - gamma_law(order).log_peak)
+    if shape == INFINITY or order <= 0:
+        for j in range(n):
+            out[j] = -exp(log_rate[j]) if order > 0 else INFINITY
+        return
+    for first from 0 <= first < n by BLOCK:
+        size = min(n - first, BLOCK)
+        for j in range(size):
+            ratio[j] = -fabs(log_rate[first + j] - log_shape)
+        vec.exp(size, ratio, ratio)
+        for j in range(size):
+            log_sum[j] = 1 + ratio[j]
+        vec.log(size, log_sum, log_sum)
+        for j in range(size):
+            above = log_rate[first + j] - log_shape
+            # The second term is what 1 + ratio lost to rounding.
+            log_sum[j] += (ratio[j] - ((1 + ratio[j]) - 1)) / (1 + ratio[j])
+            out[first + j] = constant - order * (log_sum[j] + (above if above > 0 else 0.0))
+
+
 def log_gamma_quantile(double shape, t, double sign=1):
     """`gamma_quantiles` of an array, each solved afresh so that it depends on no other."""
     cdef const double[::1] levels = np.ascontiguousarray(t, dtype=float).ravel()
@@ -173,6 +203,11 @@ def log_gamma_quantile(double shape, t, double sign=1):
     return result.reshape(np.shape(t))
 
 
-def log_gamma_peak(double shape):
-    """Return shape log(shape) - shape - lgamma(shape), without cancellation."""
-    return gamma_law(shape).log_peak
+def log_inverse_gamma_moments(double shape, double power, log_rate):
+    """`inverse_gamma_moments` of a vector."""
+    result = np.array(log_rate, dtype=float, order="C")
+    cdef double[::1] values = result
+    if values.shape[0]:
+        with nogil:
+            inverse_gamma_moments(shape, power, values.shape[0], &values[0], &values[0])
+    return result

@@ -138,14 +138,14 @@ cdef inline int threads_for(Py_ssize_t n, Py_ssize_t dim, int n_threads) noexcep
 def distances(ScaleMatrix scale, const double[::1] loc, const double[:, ::1] x, int n_threads):
     """Return the squared Mahalanobis distances, and their logarithms, which do not overflow."""
     cdef Frame frame = Frame(&scale.scale, scale.factorization(n_threads), scale.index, &loc[0])
-    cdef Py_ssize_t i, n = x.shape[0]
+    cdef Py_ssize_t i, n = x.shape[0], chunk = 1 + 256 // x.shape[1]
     squares, logs = np.empty(n), np.empty(n)
     cdef double[::1] out = squares, log_out = logs
     cdef Monitor monitor = Monitor()
     n_threads = threads_for(n, x.shape[1], n_threads)
     cdef double[:, ::1] scratch = np.empty((n_threads, x.shape[1] * STRIDE))
     for i in prange(0, n, <Py_ssize_t>BLOCK, nogil=True, schedule="dynamic",
-                    chunksize=1 + 256 // x.shape[1], num_threads=n_threads):
+                    chunksize=chunk, num_threads=n_threads):
         if not interrupted(&monitor.watch):
             block_distances(&frame, min(n - i, BLOCK), &x[i, 0], &scratch[threadid(), 0], &out[i],
                             &log_out[i])
@@ -158,13 +158,13 @@ def transform(ScaleMatrix scale, const double[::1] loc, const double[::1] unifor
               int n_threads):
     """Write loc + radius A Z to `out`, from `rank` uniforms and one radius for each group."""
     cdef Frame frame = Frame(&scale.scale, scale.factorization(n_threads), scale.index, &loc[0])
-    cdef Py_ssize_t i, n = out.shape[0], rank = scale.scale.rank
+    cdef Py_ssize_t i, n = out.shape[0], rank = scale.scale.rank, chunk = 1 + 256 // out.shape[1]
     cdef const double* u = &uniforms[0] if uniforms.shape[0] else &loc[0]
     cdef Monitor monitor = Monitor()
     n_threads = threads_for(n, out.shape[1], n_threads)
     cdef double[:, ::1] scratch = np.empty((n_threads, (out.shape[1] + PANEL) * STRIDE))
     for i in prange(0, n, <Py_ssize_t>BLOCK, nogil=True, schedule="dynamic",
-                    chunksize=1 + 256 // out.shape[1], num_threads=n_threads):
+                    chunksize=chunk, num_threads=n_threads):
         if not interrupted(&monitor.watch):
             block_samples(&frame, min(n - i, BLOCK), u + i * rank, &radii[i, 0], radii.shape[1],
                           &groups[0], &scratch[threadid(), 0], &out[i, 0])

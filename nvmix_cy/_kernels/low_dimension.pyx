@@ -20,7 +20,9 @@ from .vector cimport vec
 
 
 cdef double SMALL = 1e-6  # below this, Plackett's rule would leave fewer than eight digits
-cdef double DIGITS = 1e-9  # the relative error aimed at when less is asked for
+# The relative errors aimed at when less is asked for. True errors are usually far smaller.
+cdef double QUICK_RTOL = 1e-9
+cdef double NESTED_RTOL = 2e-8
 
 
 cdef double* scale_limits(LowDimension* task, Py_ssize_t n, const double* log_w) noexcept nogil:
@@ -158,14 +160,14 @@ cdef void plan_rule(LowDimension* task) noexcept nogil:
     plan_paths(task.rule, region.box.n, r)
 
 
-cdef inline double aim(const Tolerance* tolerance, double value) noexcept nogil:
+cdef inline double aim(const Tolerance* tolerance, double value, double most) noexcept nogil:
     """The relative error to integrate to, for a probability of at most `value`."""
-    return min(max(0.3 * allowance(tolerance, Estimate(0, value, 0)) / value, 1e-13), DIGITS)
+    return min(max(0.3 * allowance(tolerance, Estimate(0, value, 0)) / value, 1e-13), most)
 
 
 cdef Estimate low_dimensional_box(LowDimension* task, const Tolerance* tolerance) noexcept nogil:
     cdef Estimate result = Estimate(0, 1, INFINITY), exact
-    task.rtol = aim(tolerance, 1)
+    task.rtol = aim(tolerance, 1, QUICK_RTOL)
     if task.region.box.n == 1:
         result = sum_over_w(task, interval_kernel, 0)
         result.error += 2e-13 * result.value if task.region.box.width[0] < 1 else 0.0
@@ -177,7 +179,7 @@ cdef Estimate low_dimensional_box(LowDimension* task, const Tolerance* tolerance
         result = quick_box(task)
         if result.value > SMALL and result.error <= allowance(tolerance, result):
             return result
-    task.rtol = aim(tolerance, max(result.value, 1e-12))
+    task.rtol = aim(tolerance, max(result.value, 1e-12), NESTED_RTOL)
     cdef double t = likeliest_logit(task.model, task.region)
     separate(task.model, task.region, t, True, 1, NULL)
     if not task.model.constant:

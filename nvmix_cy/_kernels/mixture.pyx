@@ -5,7 +5,7 @@ atom costs one evaluation. Cells are added outward from the median, until the ma
 times the kernel's bound is negligible.
 """
 
-from libc.math cimport INFINITY, log
+from libc.math cimport INFINITY, fabs, log
 
 from .normal cimport log_logistic_densities, log_logistic_mass
 from .piecewise cimport Panel, Table, evaluate_at, evaluate_panel, panel_at
@@ -107,9 +107,12 @@ cdef double add_piece(Sum* total, Context* context, double edge, bint upward) no
         if upward and panel.right == edge and panel != end:
             panel += 1
         left, right = max(left, panel.left), min(right, panel.right)
-        flat, doubt = flat and panel.flat, max(doubt, panel.doubt)
+        # The tiny panels that close in on a jump need no more than their centres.
+        flat = flat and (panel.flat or max(panel.right - panel.left,
+                                           fabs(panel.coefficients[1])) < 1e-5)
+        doubt = max(doubt, panel.doubt)
         outermost = (outermost and panel == end) or edge == (panel.right if upward else panel.left)
-        context.log_w[group * NODES] = panel.coefficients[0]
+        context.log_w[group * NODES] = panel.coefficients[0]  # the value at its centre
     if left < right and flat:
         log_value = log_logistic_mass(left, right)
         context.task.kernel(context.task.data, 1, context.log_w, &log_value)

@@ -151,7 +151,9 @@ cdef bint fit_panel(const Pending* span, const Nodes* nodes, Py_ssize_t first, d
         if error[0] <= tolerance:
             return True
 
-    cdef bint sliver = width <= 1e-13 * max(inner, 1.0) + slack / 8
+    cdef bint sliver = width <= 1e-13 * max(inner, 1.0) + slack / 8 or (
+        error[0] * width <= tolerance and error[0] > 0.01 * rise and width < 1e-9
+    )
     if repeats == TERMS - 1 or sliver or (last_chance and not isfinite(size)):
         memset(panel.coefficients, 0, sizeof(panel.coefficients))
         panel.flat, panel.coefficients[0] = True, y[0]

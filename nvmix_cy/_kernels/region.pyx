@@ -5,7 +5,6 @@ settles the boxes that need no integral. `separate` reorders and factors what is
 paper's separation of variables.
 """
 
-from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, copysign, fabs, isnan
 
 from .cholesky cimport (
@@ -14,6 +13,7 @@ from .cholesky cimport (
 from .mixture cimport factors_at
 from .normal cimport log_intervals
 from .runtime cimport NO_MEMORY, OK, allocate, release
+from .scale cimport pivot_tolerance
 from .vector cimport BLOCK, vec
 
 
@@ -128,10 +128,8 @@ cdef int separate(const Model* model, Region* region, double t, bint reorder, in
     for at in range(box.n):
         factor.lower[at] = box.lower[at] * region.typical[box.group[at]]
         factor.upper[at] = box.upper[at] * region.typical[box.group[at]]
-    # These pivots are not the largest, so they magnify what rounding leaves of a variance of 0.
-    cdef double tolerance = 1e-11 if model.scale.singular and box.n > 3 else 16 * DBL_EPSILON
-    cdef int status = factorize(factor, NARROWEST_LIMITS if reorder else GIVEN_ORDER, tolerance,
-                                n_threads, watch)
+    cdef int status = factorize(factor, NARROWEST_LIMITS if reorder else GIVEN_ORDER,
+                                pivot_tolerance(model.scale, box.n), n_threads, watch)
     if status == OK:
         normalize_rows(region)
     return status

@@ -1,3 +1,5 @@
+from libc.float cimport DBL_EPSILON
+
 from .cholesky cimport Cholesky
 from .runtime cimport Watch
 
@@ -30,8 +32,18 @@ cdef class ScaleMatrix:
 
 
 cdef Flaw find_flaw(Py_ssize_t dim, const double* matrix, double asymmetry, double* unit,
-                    Py_ssize_t* where) noexcept nogil
+                    Py_ssize_t* where, Watch* watch) noexcept nogil
+cdef void write_root(const Scale* scale, const Cholesky* factor, const Py_ssize_t* index,
+                     Py_ssize_t row_step, Py_ssize_t column_step, double* root) noexcept nogil
 cdef int analyse_scale(Scale* scale, Cholesky* factor, Py_ssize_t* index, int n_threads,
                        Watch* watch) noexcept nogil
-cdef double log_determinant(const Scale* scale, const Cholesky* factor,
-                            const Py_ssize_t* index) noexcept nogil
+cdef int log_determinant(const Scale* scale, const Cholesky* factor, const Py_ssize_t* index,
+                         Watch* watch, double* result) noexcept nogil
+
+
+cdef inline double pivot_tolerance(const Scale* scale, Py_ssize_t n) noexcept nogil:
+    """The conditional variance that counts as none, when n rows are factored in some other order.
+
+    Pivots that are not the largest magnify what rounding leaves of a variance of 0.
+    """
+    return 1e-11 if scale.singular and n > 3 else 16 * DBL_EPSILON

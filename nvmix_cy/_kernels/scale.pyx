@@ -5,13 +5,15 @@ Everything is judged on the correlation matrix, so that units do not matter.
 
 import numpy as np
 
+from cpython.exc cimport PyErr_CheckSignals
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs, log, sqrt
+from libc.math cimport INFINITY, fabs, hypot, log, sqrt
+from libc.string cimport memset
 
 from .cholesky cimport (
     LARGEST_VARIANCE, allocate_cholesky, factorize, free_cholesky, load_correlation,
 )
-from .runtime cimport NO_MEMORY, NOT_SEMIDEFINITE, OK, Monitor, allocate, release
+from .runtime cimport NO_MEMORY, NOT_SEMIDEFINITE, OK, Monitor, allocate, interrupted, release
 
 
 cdef enum:
@@ -31,7 +33,7 @@ cdef Flaw flaw_at(double entry, double mirrored, double unit, double other_unit,
 
 
 cdef Flaw find_flaw(Py_ssize_t dim, const double* matrix, double asymmetry, double* unit,
-                    Py_ssize_t* where) noexcept nogil:
+                    Py_ssize_t* where, Watch* watch) noexcept nogil:
     """Check each entry, and fill in the units. `where` gets the row and column of a flaw."""
     cdef Py_ssize_t i, j, tile
     cdef double variance
@@ -43,6 +45,8 @@ cdef Flaw find_flaw(Py_ssize_t dim, const double* matrix, double asymmetry, doub
             return NEGATIVE_VARIANCE if -INFINITY < variance < 0 else NOT_FINITE
         unit[i] = 1 / sqrt(variance) if variance > 0 else 0.0
     for tile from 0 <= tile < dim by TILE:
+        if tile and interrupted(watch):
+            break
         for j in range(tile + 1, dim):
             for i in range(tile, min(tile + TILE, j)):
                 flaw = flaw_at(matrix[i * dim + j], matrix[j * dim + i], unit[i], unit[j],
@@ -87,6 +91,55 @@ cdef int analyse_scale(Scale* scale, Cholesky* factor, Py_ssize_t* index, int n_
     return status
 
 
+cdef void write_root(const Scale* scale, const Cholesky* factor, const Py_ssize_t* index,
+                     Py_ssize_t row_step, Py_ssize_t column_step, double* root) noexcept nogil:
+    """Write the factor's rows, in their coordinates' units, over an array of zeros."""
+    cdef Py_ssize_t row, j
+    cdef double unit
+    for row in range(factor.n):
+        unit = scale.unit[index[factor.order[row]]]
+        for j in range(factor.column[row] + 1):
+            root[row * row_step + j * column_step] = factor.matrix[row * factor.stride + j] / unit
+
+
+cdef double orthogonalize(Py_ssize_t n, double* column, Py_ssize_t n_later) noexcept nogil:
+    """Take a column's direction out of those after it, and return its length."""
+    cdef double length = 0, overlap
+    cdef Py_ssize_t i, later
+    for i in range(n):
+        length = hypot(length, column[i])
+    for i in range(n):
+        column[i] /= length
+    for later in range(1, n_later + 1):
+        overlap = 0
+        for i in range(n):
+            overlap += column[i] * column[later * n + i]
+        for i in range(n):
+            column[later * n + i] -= overlap * column[i]
+    return length
+
+
+cdef int log_determinant(const Scale* scale, const Cholesky* factor, const Py_ssize_t* index,
+                         Watch* watch, double* result) noexcept nogil:
+    """log det(A' A). If A is not square it is orthogonalized, as A' A would lose its small rows."""
+    cdef Py_ssize_t j, n = factor.n, rank = factor.rank
+    result[0] = 0
+    if not scale.singular:
+        for j in range(n):
+            result[0] += 2 * log(factor.matrix[j * factor.stride + j] / scale.unit[index[j]])
+        return OK
+    cdef double* columns = <double*>allocate(n * rank, sizeof(double))
+    if columns == NULL:
+        return NO_MEMORY
+    memset(columns, 0, n * rank * sizeof(double))
+    write_root(scale, factor, index, 1, n, columns)
+    for j in range(rank):
+        if not interrupted(watch):
+            result[0] += 2 * log(orthogonalize(n, columns + j * n, rank - j - 1))
+    release(columns)
+    return OK
+
+
 cdef Cholesky* new_factor(Py_ssize_t dim) except NULL:
     cdef Cholesky* factor = <Cholesky*>allocate(1, sizeof(Cholesky))
     if factor == NULL or allocate_cholesky(factor, dim) != OK:
@@ -101,9 +154,10 @@ cdef void delete_factor(Cholesky* factor) noexcept:
         release(factor)
 
 
-cdef void mirror_upper_triangle(double[:, ::1] matrix) noexcept:
+cdef void mirror_upper_triangle(double[:, ::1] matrix) except *:
     cdef Py_ssize_t i, j, tile
     for tile from 0 <= tile < matrix.shape[0] by TILE:
+        PyErr_CheckSignals()
         for j in range(tile + 1, matrix.shape[0]):
             for i in range(tile, min(tile + TILE, j)):
                 matrix[j, i] = matrix[i, j]
@@ -128,14 +182,17 @@ cdef class ScaleMatrix:
         cdef Py_ssize_t dim = entries.shape[0]
         cdef Py_ssize_t where[2]
         cdef Flaw flaw
+        cdef Monitor monitor = Monitor()
         self.matrix, self.scale.dim, self.scale.matrix = matrix, dim, &entries[0, 0]
         self.scale.unit = <double*>allocate(dim, sizeof(double))
         self.scale.twin = <Py_ssize_t*>allocate(2 * dim, sizeof(Py_ssize_t))
         if self.scale.unit == NULL or self.scale.twin == NULL:
-            Monitor().check(NO_MEMORY)
+            monitor.check(NO_MEMORY)
         self.index = self.scale.twin + dim
         with nogil:
-            flaw = find_flaw(dim, self.scale.matrix, asymmetry, self.scale.unit, where)
+            flaw = find_flaw(dim, self.scale.matrix, asymmetry, self.scale.unit, where,
+                             &monitor.watch)
+        monitor.check(OK)
         if flaw != NONE:
             raise ValueError(describe(flaw, name, matrix, where[0], where[1]))
         mirror_upper_triangle(entries)
@@ -185,29 +242,20 @@ cdef class ScaleMatrix:
     def root(self, int n_threads):
         """Return a matrix A of shape (dim, rank) with A A' = scale."""
         cdef const Cholesky* factor = self.factorization(n_threads)
+        cdef double[:, ::1] root = np.zeros((factor.n + 1, factor.rank + 1))
+        write_root(&self.scale, factor, self.index, factor.rank + 1, 1, &root[0, 0])
         result = np.zeros((self.scale.dim, factor.rank))
-        cdef double[:, ::1] out = result
-        cdef Py_ssize_t row, i, j
-        for row in range(factor.n):
-            i = self.index[factor.order[row]]
-            for j in range(factor.column[row] + 1):
-                out[i, j] = factor.matrix[row * factor.stride + j] / self.scale.unit[i]
+        rows = [self.index[factor.order[row]] for row in range(factor.n)]
+        result[rows] = np.asarray(root)[:factor.n, :factor.rank]
         return result
 
     def log_determinant(self, int n_threads):
         """Return the sum of the logarithms of the eigenvalues that are not 0."""
-        if self.scale.singular:
-            root = self.root(n_threads)
-            # Householder's method needs the large rows first, to respect the small ones.
-            root = root[np.argsort(-np.diagonal(self.matrix))]
-            return 2 * float(np.log(np.abs(np.diagonal(np.linalg.qr(root, mode="r")))).sum())
-        return log_determinant(&self.scale, self.factorization(n_threads), self.index)
-
-
-cdef double log_determinant(const Scale* scale, const Cholesky* factor,
-                            const Py_ssize_t* index) noexcept nogil:
-    cdef double total = 0
-    cdef Py_ssize_t row
-    for row in range(factor.n):
-        total += log(factor.matrix[row * factor.stride + row] / scale.unit[index[row]])
-    return 2 * total
+        cdef const Cholesky* factor = self.factorization(n_threads)
+        cdef Monitor monitor = Monitor()
+        cdef double result = 0
+        cdef int status
+        with nogil:
+            status = log_determinant(&self.scale, factor, self.index, &monitor.watch, &result)
+        monitor.check(status)
+        return result

@@ -15,6 +15,7 @@ from .._kernels.piecewise import Table
 from .._kernels.quantile_table import black_box_table, call_compiled
 from ._base import Law
 from ._discrete import Discrete
+from ._slow_scipy import quantiles_by_density
 
 LawLike: TypeAlias = Any  # a law, a callable u -> w, or a SciPy distribution
 
@@ -71,6 +72,7 @@ class Quantile(Law):
 
     _functions: tuple[Any, Any]
     _args: tuple[Any, ...]
+    _short_cut: Callable[[Floats, bool], Floats] | None
 
     def __init__(self, ppf: Any, isf: Any = None, *, args: tuple[Any, ...] = ()) -> None:
         for name, function in (("ppf", ppf), ("isf", ppf if isf is None else isf)):
@@ -85,6 +87,7 @@ class Quantile(Law):
         self._set(_functions=(ppf, isf), _args=tuple(args))
         upper = None if isf is None else functools.partial(self._probe, upper=True)
         with np.errstate(all="ignore"), _without_runtime_warnings():
+            self._set(_short_cut=quantiles_by_density(ppf))
             self._set(_table=black_box_table(functools.partial(self._probe, upper=False), upper))
 
     def _probe(self, p: Floats, upper: bool) -> Floats:
@@ -103,6 +106,8 @@ class Quantile(Law):
         return {"ppf": ppf, "isf": isf} | ({"args": self._args} if self._args else {})
 
     def _quantile(self, p: Floats, upper: bool) -> Floats:
+        if self._short_cut is not None:
+            return self._short_cut(p, upper)
         function = self._functions[upper]
         if function is None:
             # 1 - q is rounded, so a small q is read from the table, which knows that.

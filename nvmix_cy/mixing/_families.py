@@ -8,7 +8,7 @@ from scipy import special
 
 from .._checks import Floats, positive_number
 from .._frozen import public
-from .._kernels.gamma import log_gamma_peak, log_gamma_quantile
+from .._kernels.gamma import log_gamma_quantile, log_inverse_gamma_moments
 from .._kernels.piecewise import Table
 from .._kernels.quantile_table import gamma_table
 from ._base import Law, LogQuantileLaw
@@ -49,17 +49,7 @@ class InverseGamma(LogQuantileLaw):
         return cached_gamma_table(self.df / 2, -1)
 
     def _log_moment(self, power: float, log_rate: Floats) -> Floats:
-        shape = self.df / 2
-        if shape == math.inf:
-            return -np.exp(log_rate)
-        if shape + power <= 0:
-            return np.full_like(log_rate, np.inf)
-        # log(Gamma(shape + power) / (Gamma(shape) shape^power)), in terms that stay small.
-        constant = (shape + power) * math.log1p(power / shape) - power
-        constant += log_gamma_peak(shape) - log_gamma_peak(shape + power)
-        excess = log_rate - math.log(shape)
-        softplus = np.log1p(np.exp(np.minimum(excess, 40))) + np.maximum(excess - 40, 0)
-        return constant - (shape + power) * softplus
+        return log_inverse_gamma_moments(self.df / 2, power, log_rate)
 
     def _posterior(self, dim: int, maha2: float) -> tuple[Law, float]:
         if self.df == math.inf:

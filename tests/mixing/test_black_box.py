@@ -94,6 +94,11 @@ def test_single_precision_is_taken_as_noise():
     assert len(law._table.edges) < 2000
 
 
+def test_a_scipy_law_that_has_only_a_density():
+    expected = logpdf(mixing.GeneralizedInverseGaussian(-1.2, 0.6), 100 * MAHA2)
+    assert_allclose(logpdf(stats.geninvgauss(-1.2, 0.6), 100 * MAHA2), expected, rtol=1e-10)
+
+
 @pytest.mark.skipif(not hasattr(stats, "Normal"), reason="needs SciPy 1.15")
 def test_scipys_new_distributions():
     assert_allclose(logpdf(stats.exp(stats.Normal())), logpdf(lambda u: np.exp(special.ndtri(u))))

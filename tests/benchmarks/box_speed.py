@@ -1,0 +1,125 @@
+"""Box probabilities beside R's mvtnorm and SciPy."""
+
+import subprocess
+import sys
+import warnings
+from functools import partial
+
+import numpy as np
+from scipy import stats
+from timing import duration, header, median_seconds, row
+
+import nvmix_cy as nv
+from nvmix_cy._kernels import vector
+from nvmix_cy.experiments.workload import paper_problem, time_mvtnorm, time_ours, time_scipy
+
+
+def workload():
+    header(
+        "The paper's workload",
+        *("d", "atol", "Ours", "One thread", "Error reached", "mvtnorm", "Speed-up", "SciPy"),
+    )
+    for dim, atol in [(d, 1e-3) for d in (5, 20, 100, 500, 1000)] + [(5, 1e-5), (20, 1e-5)]:
+        problems = [paper_problem(dim, k) for k in range(5)]
+        theirs = np.array(time_mvtnorm(problems, atol) or np.full((5, 3), np.nan))
+        repeats = 21 if dim <= 100 and atol == 1e-3 else 5
+        ours, alone = (
+            np.array([time_ours(*problem, atol, n, repeats) for problem in problems]) for n in (2, 1)
+        )
+        assert not (np.abs(ours[:, 1] - theirs[:, 1]) > 3 * atol).any()
+        # SciPy takes no tolerance, and minutes for a call beyond d = 100.
+        scipy = [time_scipy(*p).seconds if dim <= 100 and atol == 1e-3 else np.nan for p in problems]
+        row(
+            dim,
+            f"{atol:.0e}",
+            *(duration(np.median(times[:, 0])) for times in (ours, alone)),
+            f"{np.median(ours[:, 2]):.1e}",
+            duration(np.median(theirs[:, 0])),
+            f"{np.median(theirs[:, 0] / ours[:, 0]):.0f}",
+            duration(np.median(scipy)),
+        )
+
+
+def batches():
+    header("Batches, for each box", "d", "Law", "atol", "Ours", "10 x the rows", "SciPy", "Speed-up")
+    rng = np.random.default_rng(0)
+    for dim, df, atol, n in [
+        (2, np.inf, 1e-10, 100_000),
+        (2, 4.5, 1e-10, 5000),
+        (3, np.inf, 1e-10, 20_000),
+        (3, 4.5, 1e-10, 2000),
+        (5, 4.5, 1e-3, 1000),
+    ]:
+        scale, x = 0.5 + 0.5 * np.eye(dim), rng.normal(size=(10 * n, dim))
+        if df == np.inf:
+            ours, theirs = nv.Normal(scale=scale), stats.multivariate_normal(cov=scale)
+        else:
+            ours, theirs = nv.StudentT(df, scale=scale), stats.multivariate_t(shape=scale, df=df)
+        few, many = (
+            median_seconds(partial(ours.cdf, x[:rows], atol=atol, n_threads=2)) / rows
+            for rows in (n, 10 * n)
+        )
+        scipy = median_seconds(partial(theirs.cdf, x[:100])) / 100
+        law = "normal" if df == np.inf else f"t, df {df}"
+        row(dim, law, f"{atol:.0e}", *map(duration, (few, many, scipy)), f"{scipy / few:.0f}")
+
+
+def seconds_per_evaluation(X, upper):
+    """On one thread, from the difference of two budgets, which cancels the set-up."""
+    call = partial(X.probability, upper=upper, atol=0, n_threads=1)
+    size = 2 ** int(np.log2(2e7 / X.dim / (1 + X.dim / 200)))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", nv.ToleranceWarning)
+        calls = [partial(call, max_evaluations=n + 5000) for n in (size // 4, size)]
+        return np.diff([median_seconds(c) for c in calls])[0] / np.diff(
+            [c().n_evaluations for c in calls]
+        )
+
+
+def kernel():
+    header(
+        "The kernel on one thread, for each coordinate and evaluation",
+        *("d", "Ours", "Guide: 10 ns + d flops at 36 Gflop/s", "Two groups over one"),
+    )
+    laws = [nv.mixing.InverseGamma(2), nv.mixing.InverseGamma(9)]
+    for dim in (5, 20, 100, 500, 1000):
+        scale, upper = paper_problem(dim, 0)
+        ordinary = seconds_per_evaluation(nv.StudentT(2, scale=scale), upper)[0]
+        grouped = nv.GroupedMixture(laws, np.arange(dim) % 2, scale=scale)
+        ratio = seconds_per_evaluation(grouped, upper)[0] / ordinary
+        row(dim, duration(ordinary / dim), duration(1e-8 + dim / 36e9), f"{ratio:.2f}")
+
+    header(f"Vector functions ({vector.current_path()})", "Function", "For each value")
+    u = np.random.default_rng(0).random(4096)
+    for name in ("ndtr", "ndtri", "exp", "log"):
+        row(name, duration(median_seconds(partial(vector.apply, name, u), 0.1) / len(u)))
+
+
+PEAK_MEMORY = """
+import resource, time
+import numpy as np
+import nvmix_cy as nv
+{setup}
+before, start = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.perf_counter()
+{call}
+print(time.perf_counter() - start, before, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+"""
+
+
+def memory():
+    header("Peak memory of a new process", "Call", "Time", "With the input made", "After the call")
+    for name, setup, call in [
+        (
+            "One box, d = 5,000",
+            "scale = np.full((5000, 5000), 0.5); np.fill_diagonal(scale, 1)",
+            "nv.StudentT(2, scale=scale).cdf(30.0)",
+        ),
+        (
+            "10 million boxes, d = 2 (76 MB of output)",
+            "x = np.random.default_rng(0).normal(size=(10**7, 2))",
+            "nv.Normal(scale=[[1, 0.5], [0.5, 1]]).cdf(x)",
+        ),
+    ]:
+        command = [sys.executable, "-P", "-c", PEAK_MEMORY.format(setup=setup, call=call)]
+        seconds, *peaks = map(float, subprocess.check_output(command).split())
+        row(name, duration(seconds), *(f"{peak / 1024:.0f} MB" for peak in peaks))
