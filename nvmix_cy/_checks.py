@@ -12,16 +12,23 @@ Floats: TypeAlias = NDArray[np.float64]
 Seed: TypeAlias = Any  # whatever numpy.random.default_rng takes
 Size: TypeAlias = int | tuple[int, ...] | None
 
+_FLOAT = np.dtype(float)
 
-def real_array(name: str, values: ArrayLike) -> Floats:
+
+def real_array(name: str, values: Any) -> Floats:
     """Convert to float64, without a copy if it is that already."""
+    if type(values) is np.ndarray and values.dtype == _FLOAT and values.flags.aligned:
+        return values
+    if isinstance(values, float):
+        return np.array(values)
     try:
         if hasattr(values, "to_numpy") and hasattr(values, "isna"):
             kinds = {dtype.kind for dtype in np.atleast_1d(getattr(values, "dtypes", []))}
             if kinds <= set("biuf"):  # pandas' nullable columns would otherwise become objects
                 values = values.to_numpy(dtype=float, na_value=np.nan)
-        array = np.ma.filled(values.astype(float), np.nan) if np.ma.isMA(values) else values  # type: ignore[union-attr]
-        array = np.asarray(array)
+        if hasattr(values, "filled"):  # a masked array
+            values = values.astype(float).filled(np.nan)
+        array = np.asarray(values)
         if array.dtype.kind == "O" and not any(isinstance(x, str | None) for x in array.flat):
             array = array.astype(float)
     except (TypeError, ValueError, OverflowError) as error:

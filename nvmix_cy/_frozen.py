@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, NoReturn, TypeVar
+from typing import Any, Generic, NoReturn, TypeVar, cast
 
 import numpy as np
 
@@ -17,6 +17,23 @@ def public(module: str) -> Callable[[T], T]:
         return thing
 
     return rehome
+
+
+class cached(Generic[T]):
+    """A property that is computed once.
+
+    Before Python 3.12, `functools.cached_property` holds a lock that all instances share, which
+    stalls other threads and can be inherited, locked, by a forked child. Two threads may both
+    compute this one, and get equal values.
+    """
+
+    def __init__(self, function: Callable[[Any], T]) -> None:
+        self._function, self.__doc__ = function, function.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> T:
+        if instance is None:
+            return cast(T, self)
+        return instance.__dict__.setdefault(self._function.__name__, self._function(instance))
 
 
 def read_only(array: np.ndarray) -> np.ndarray:

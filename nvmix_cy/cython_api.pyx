@@ -225,14 +225,19 @@ cdef Status integrate(const Distribution* distribution, const double* lower, con
             or not read_options(options, &settings)):
         return BAD_ARGUMENT
     cdef const Model* model = &(<const DistributionData*>distribution).model
-    for i in range(model.scale.dim):
+    cdef Py_ssize_t dim = model.scale.dim
+    for i in range(dim):
         if lower[i] > upper[i]:
             return BAD_ARGUMENT
 
     cdef box.Workspace* work = box.new_workspace(model, 1, NULL)
-    if work == NULL:
-        return NO_MEMORY
-    cdef int status = box.box_probability(model, lower, upper, &settings, work, &outcome)
+    cdef double* limits = <double*>runtime.allocate(2 * dim, sizeof(double))
+    cdef int status = runtime.NO_MEMORY
+    if work != NULL and limits != NULL:
+        memcpy(limits, lower, dim * sizeof(double))
+        memcpy(limits + dim, upper, dim * sizeof(double))
+        status = box.box_probabilities(model, 1, limits, &settings, work, &outcome)
+    runtime.release(limits)
     box.delete_workspace(work)
     if status != runtime.OK:
         return public_status(status)

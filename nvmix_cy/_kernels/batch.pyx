@@ -12,11 +12,11 @@ from cython.parallel cimport prange
 from libc.stdint cimport int64_t, uint64_t
 
 from .box cimport (
-    Method, Options, Outcome, Workspace, box_probability, default_options, delete_workspace,
-    new_workspace, to_linear_scale,
+    GROUP, Method, Options, Outcome, Workspace, box_probabilities, default_options,
+    delete_workspace, new_workspace, to_linear_scale,
 )
 from .error_bound cimport Tolerance, to_log_scale
-from .integrand cimport Block, Integrand, box_block
+from .integrand cimport DOUBLE, Block, Integrand, box_block
 from .mixture cimport Laws, has_atom_at_zero, is_constant
 from .points cimport GIVEN, Points
 from .region cimport OPEN, TYPICAL_LOGIT, Model, separate, standardize
@@ -97,8 +97,9 @@ cdef Strided strided(const double[:, :] array) except *:
 
 
 cdef Worker hire(const Batch* batch, int n_threads) noexcept nogil:
+    cdef Py_ssize_t n_limits = 2 * min(most_rows(batch.model), GROUP) * batch.model.scale.dim
     cdef Worker worker = Worker(new_workspace(batch.model, n_threads, batch.watch),
-                                <double*>allocate(2 * batch.model.scale.dim, sizeof(double)), OK, 0)
+                                <double*>allocate(n_limits, sizeof(double)), OK, 0)
     if worker.work == NULL or worker.limits == NULL:
         worker.status = NO_MEMORY
     return worker
@@ -110,34 +111,45 @@ cdef void dismiss(Worker* worker, int* status, Py_ssize_t* n_missed) noexcept no
     status[0], n_missed[0] = worker.status, worker.n_missed
 
 
+cdef inline void report(const Batch* batch, Py_ssize_t row, const Outcome* outcome) noexcept nogil:
+    cdef Estimate estimate = (to_log_scale(outcome.estimate) if batch.log_scale
+                              else to_linear_scale(outcome.estimate))
+    batch.values[row] = estimate.value
+    if batch.errors != NULL:
+        batch.errors[row], batch.counts[row] = estimate.error, outcome.n_evaluations
+        batch.converged[row] = outcome.converged
+
+
 cdef void solve_rows(const Batch* batch, Worker* worker, Py_ssize_t first,
                      Py_ssize_t end) noexcept nogil:
-    cdef Py_ssize_t row, i, dim = batch.model.scale.dim
-    cdef Outcome outcome
-    cdef Estimate estimate
-    for row in range(first, end):
-        if worker.status != OK or ((row - first) % 16 == 0 and interrupted(batch.watch)):
+    cdef Py_ssize_t start, n, j, i, dim = batch.model.scale.dim
+    cdef Outcome outcomes[GROUP]
+    for start from first <= start < end by GROUP:
+        if worker.status != OK:
             break
+        n = min(end - start, GROUP)
         for i in range(dim):
-            worker.limits[i] = entry(batch.lower, row, i)
-            worker.limits[dim + i] = entry(batch.upper, row, i)
-        worker.status = box_probability(batch.model, worker.limits, worker.limits + dim,
-                                        &batch.options, worker.work, &outcome)
-        estimate = (to_log_scale(outcome.estimate) if batch.log_scale
-                    else to_linear_scale(outcome.estimate))
-        batch.values[row] = estimate.value
-        worker.n_missed += not outcome.converged
-        if batch.errors != NULL:
-            batch.errors[row], batch.counts[row] = estimate.error, outcome.n_evaluations
-            batch.converged[row] = outcome.converged
+            for j in range(n):
+                worker.limits[2 * j * dim + i] = entry(batch.lower, start + j, i)
+                worker.limits[(2 * j + 1) * dim + i] = entry(batch.upper, start + j, i)
+        worker.status = box_probabilities(batch.model, n, worker.limits, &batch.options,
+                                          worker.work, outcomes)
+        for j in range(n if worker.status == OK else 0):
+            report(batch, start + j, outcomes + j)
+            worker.n_missed += not outcomes[j].converged
     count_done(batch.watch, end - first)
+
+
+cdef inline Py_ssize_t most_rows(const Model* model) noexcept nogil:
+    """How many rows to take at a time: many only if each is quick."""
+    return 20 * GROUP if model.scale.dim <= 3 else 1
 
 
 cdef void solve_in_turn(const Batch* batch, Py_ssize_t n, int n_threads, int* status,
                         Py_ssize_t* n_missed) noexcept nogil:
     cdef Worker worker = hire(batch, n_threads)
-    cdef Py_ssize_t first = 0, chunk = 256 if batch.model.scale.dim <= 3 else 1
-    while first < n:
+    cdef Py_ssize_t first = 0, chunk = most_rows(batch.model)
+    while first < n and not interrupted(batch.watch):
         solve_rows(batch, &worker, first, min(first + chunk, n))
         first += chunk
     dismiss(&worker, status, n_missed)
@@ -179,7 +191,7 @@ def probabilities(BoxModel box_model, const double[:, :] lower, const double[:, 
 
     cdef bint across = (n_threads > 1 and n >= 4 * n_threads and dim <= 256
                         and model.sampler == NULL)
-    cdef Py_ssize_t chunk = min(1 + n // (32 * n_threads), 256 if dim <= 3 else 1)
+    cdef Py_ssize_t chunk = min(1 + n // (32 * n_threads), most_rows(&model))
     cdef int status = OK, own_status
     cdef Py_ssize_t n_missed = 0, own_missed
     with nogil:
@@ -239,7 +251,7 @@ def integrand_values(BoxModel box_model, const double[::1] lower, const double[:
     cdef Workspace* work = new_workspace(model, 1, &monitor.watch)
     if work == NULL:
         monitor.check(NO_MEMORY)
-    cdef Integrand integrand = Integrand(model, &work.region, NULL, NULL, False, False, NULL)
+    cdef Integrand integrand = Integrand(model, &work.region, NULL, NULL, DOUBLE, False, NULL)
     cdef Block block
     block.points, block.log_w, block.logit, block.scratch = &points, NULL, NULL, work.engine.scratch
     try:

@@ -1,12 +1,18 @@
+from libc.math cimport exp
 from libc.stdint cimport int64_t, uint64_t
 
 from .error_bound cimport Tolerance
 from .integrand cimport Control
 from .plackett cimport Plackett
 from .proposal cimport Proposal
+from .quadrature cimport NODES
 from .region cimport Model, Region
 from .rqmc cimport Engine, Estimate
 from .runtime cimport Watch
+
+
+cdef enum:
+    GROUP = NODES  # the most boxes in one call
 
 
 cdef enum Method:
@@ -47,6 +53,12 @@ cdef struct Workspace:
 cdef Options default_options() noexcept nogil
 cdef Workspace* new_workspace(const Model* model, int n_threads, Watch* watch) noexcept nogil
 cdef void delete_workspace(Workspace* work) noexcept nogil
-cdef int box_probability(const Model* model, const double* lower, const double* upper,
-                         const Options* options, Workspace* work, Outcome* outcome) noexcept nogil
-cdef Estimate to_linear_scale(Estimate estimate) noexcept nogil
+cdef int box_probabilities(const Model* model, Py_ssize_t n, const double* limits,
+                           const Options* options, Workspace* work,
+                           Outcome* outcomes) noexcept nogil
+
+
+cdef inline Estimate to_linear_scale(Estimate estimate) noexcept nogil:
+    cdef double unit = exp(estimate.shift) if estimate.shift else 1.0
+    cdef double value = estimate.value * unit
+    return Estimate(0, 1.0 if value > 1 else 0.0 if value < 0 else value, estimate.error * unit)

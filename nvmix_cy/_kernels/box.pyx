@@ -9,13 +9,13 @@ round of plain RQMC, which settles most boxes and tells which kind the others ar
   if the box is unlikely, against tilting; the one whose error is least goes on.
 """
 
-from libc.math cimport INFINITY, NAN, exp, log, pow
+from libc.math cimport INFINITY, NAN, isnan, log, pow
 from libc.stdint cimport uint32_t
 
 from .complement cimport plan_complement
-from .error_bound cimport allowance, assess, has_few_hits, is_all_doubt
-from .integrand cimport Integrand, scratch_size
-from .low_dimension cimport LowDimension, low_dimensional_box
+from .error_bound cimport allowance, assess, has_few_hits, is_all_doubt, rough_error
+from .integrand cimport CAREFUL, DOUBLE, ROUGH, Integrand, Precision, scratch_size
+from .low_dimension cimport LowDimension, is_small_normal, low_dimensional_box, small_normal_boxes
 from .points cimport RANDOM, SCRAMBLED, SHIFTED, SOBOL_BITS, derive_key
 from .proposal cimport MAX_KNOTS
 from .region cimport (
@@ -32,6 +32,7 @@ from .vector cimport BLOCK
 cdef double NEARLY_CERTAIN = 0.98
 cdef double UNLIKELY = 0.1  # above this, tilting gains less than it costs
 cdef double RARE = 1e-3
+cdef double[3] COSTS = [0.5, 1, 1.7]  # of an evaluation at each precision
 cdef double RATE = 0.75  # errors fall about as n to this power
 
 
@@ -119,7 +120,17 @@ cdef void enter(Contest* c, const Integrand* integrand) noexcept nogil:
 
 
 cdef Integrand plain_integrand(const Contest* c) noexcept nogil:
-    return Integrand(c.model, &c.work.region, NULL, NULL, False, False, NULL)
+    cdef const Region* region = &c.work.region
+    cdef Precision precision = ROUGH if c.options.method == AUTO else DOUBLE
+    cdef double value
+    cdef Py_ssize_t i
+    for i in range(3):  # single precision must do whatever the value turns out to be
+        value = pow(RARE, i / 2.0)
+        if 20 * rough_error(region, value) > allowance(&c.options.tolerance, Estimate(0, value, 0)):
+            precision = DOUBLE
+    if region.factor.log_estimate < 2 * log(RARE):
+        precision = DOUBLE
+    return Integrand(c.model, region, NULL, NULL, precision, False, NULL)
 
 
 cdef void enter_plain(Contest* c) noexcept nogil:
@@ -127,20 +138,19 @@ cdef void enter_plain(Contest* c) noexcept nogil:
     cdef Region* region = &c.work.region
     # The plain loop underflows below 1e-308, and cancels on an interval thinner than about 1e-8.
     if c.options.method != AUTO or c.model.sampler != NULL:
-        integrand.careful = margins_at(c.model, region, TYPICAL_LOGIT).log_product < -12 and (
-            not c.options.reorder or region.factor.log_estimate < -12
-        )
+        if region.factor.log_estimate < -12 if c.options.reorder else (
+                margins_at(c.model, region, TYPICAL_LOGIT).log_product < -12):
+            integrand.precision = CAREFUL
     enter(c, &integrand)
 
 
 cdef void enter_tilted(Contest* c, bint reorder_again) noexcept nogil:
     cdef Workspace* work = c.work
-    cdef Integrand integrand = plain_integrand(c)
+    cdef Integrand integrand = Integrand(c.model, &work.region, NULL, NULL, CAREFUL, False, NULL)
     cdef double t = likeliest_logit(c.model, &work.region)
     if reorder_again and c.status == OK:
         c.status = separate(c.model, &work.region, t, c.options.reorder, work.engine.n_threads,
                             work.engine.watch)
-    integrand.careful = True
     if c.status == OK and plan_tilts(c.model, &work.region, t, &work.aimed, work.tilts,
                                      work.tilts + MAX_KNOTS * work.region.box.n,
                                      work.engine.watch):
@@ -151,8 +161,7 @@ cdef void enter_tilted(Contest* c, bint reorder_again) noexcept nogil:
 
 
 cdef void enter_complement(Contest* c) noexcept nogil:
-    cdef Integrand integrand = plain_integrand(c)
-    integrand.outside = integrand.careful = True
+    cdef Integrand integrand = Integrand(c.model, &c.work.region, NULL, NULL, CAREFUL, True, NULL)
     if not c.model.constant and plan_complement(c.model, &c.work.region, &c.work.aimed):
         integrand.proposal = &c.work.aimed
     enter(c, &integrand)
@@ -185,7 +194,7 @@ cdef double handicap(const Contest* c, int index) noexcept nogil:
     """The logarithm of a run's error at a common cost."""
     cdef const Run* run = &c.runs[index]
     return (log(c.estimates[index].error) + c.estimates[index].shift
-            + RATE * log(run.size * (1.5 if run.integrand.careful else 1.0)))
+            + RATE * log(run.size * COSTS[<int>run.integrand.precision]))
 
 
 cdef void race(Contest* c) noexcept nogil:
@@ -268,9 +277,8 @@ cdef int integrate(const Model* model, const Options* options, Workspace* work,
     return c.status
 
 
-cdef int box_probability(const Model* model, const double* lower, const double* upper,
-                         const Options* options, Workspace* work, Outcome* outcome) noexcept nogil:
-    """P(lower < X <= upper), as a function of the arguments alone."""
+cdef int one_box(const Model* model, const double* lower, const double* upper,
+                 const Options* options, Workspace* work, Outcome* outcome) noexcept nogil:
     cdef Verdict verdict = standardize(model, lower, upper, &work.region)
     cdef LowDimension task
     cdef int status = OK
@@ -290,7 +298,23 @@ cdef int box_probability(const Model* model, const double* lower, const double* 
     return status
 
 
-cdef Estimate to_linear_scale(Estimate estimate) noexcept nogil:
-    cdef double unit = exp(estimate.shift) if estimate.shift else 1.0
-    cdef double value = estimate.value * unit
-    return Estimate(0, 1.0 if value > 1 else 0.0 if value < 0 else value, estimate.error * unit)
+cdef int box_probabilities(const Model* model, Py_ssize_t n, const double* limits,
+                           const Options* options, Workspace* work,
+                           Outcome* outcomes) noexcept nogil:
+    """P(lower < X <= upper) for n <= GROUP boxes, each a function of its own arguments alone.
+
+    The limits are [box][lower, upper][coordinate].
+    """
+    cdef double quick[GROUP]
+    cdef bint together = options.method == AUTO and is_small_normal(model)
+    cdef Py_ssize_t i, dim = model.scale.dim
+    cdef int status = OK
+    if together:
+        small_normal_boxes(model, &work.rule, &options.tolerance, n, limits, quick)
+    for i in range(n):
+        if together and not isnan(quick[i]):
+            outcomes[i] = Outcome(Estimate(0, quick[i], work.rule.error), 1, True)
+        elif status == OK:
+            status = one_box(model, limits + 2 * i * dim, limits + (2 * i + 1) * dim, options, work,
+                             outcomes + i)
+    return status

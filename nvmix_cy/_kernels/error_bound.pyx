@@ -8,7 +8,7 @@ hide, as judged from the margins.
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, exp, fabs, log, log1p, sqrt
 
-from .integrand cimport Integrand
+from .integrand cimport ROUGH, SLACK_MASS, Integrand
 from .mixture cimport doubt_at
 from .normal cimport log_ndtr
 from .proposal cimport Proposal
@@ -31,6 +31,13 @@ cdef double allowance(const Tolerance* tolerance, Estimate estimate) noexcept no
         absolute = exp(log(absolute) - estimate.shift)
     cdef double allowed = min(absolute, relative) if tolerance.both else max(absolute, relative)
     return max(allowed, log_rounding(estimate.shift) * estimate.value)
+
+
+cdef double least_value(const Tolerance* tolerance, double error) noexcept nogil:
+    """The least value for which an error is allowed."""
+    cdef double for_absolute = 0 if error <= tolerance.atol else INFINITY
+    cdef double for_relative = error / tolerance.rtol
+    return max(for_absolute, for_relative) if tolerance.both else min(for_absolute, for_relative)
 
 
 cdef Estimate to_log_scale(Estimate estimate) noexcept nogil:
@@ -77,8 +84,7 @@ cdef double hidden_in_rows(const Region* region, double n) noexcept nogil:
             return most
         alone = min(1 / region.norm[row], 1.0)
         shared = sqrt(1 - alone * alone)  # the multiple correlation with the earlier rows
-        limit = (min(region.rows.upper[row], -region.rows.lower[row]) * alone
-                 * region.typical[region.rows.group[row]])
+        limit = region.slack[row] * region.typical[region.rows.group[row]]
         if limit < 8 and alone < 0.03:
             hidden += 0.4 * alone * exp(-0.5 * limit * limit)
         if 2 < limit < 8:
@@ -91,11 +97,16 @@ cdef double table_doubt(const Integrand* integrand) noexcept nogil:
     cdef const Proposal* proposal = integrand.proposal
     cdef double doubt = 0
     cdef Py_ssize_t i
-    for i in range(proposal.n - 1 if proposal != NULL and integrand.careful else 0):
+    for i in range(proposal.n - 1 if proposal != NULL and integrand.control == NULL else 0):
         doubt += (proposal.cumulative[i + 1] - proposal.cumulative[i]) * doubt_at(
             &integrand.model.mixing, 0.5 * (proposal.knots[i].t + proposal.knots[i + 1].t)
         )
     return doubt
+
+
+cdef double rough_error(const Region* region, double value) noexcept nogil:
+    """What single precision may add. Each factor is off by about 1e-7 of the mass it cuts off."""
+    return SLACK_MASS + 2e-7 * sqrt(min(value, 1.0) * (1 + region.rows.n / 50.0))
 
 
 cdef bint is_all_doubt(const Run* run) noexcept nogil:
@@ -129,5 +140,7 @@ cdef Estimate assess(const Run* run, Region* region, double multiplier) noexcept
     if integrand.outside:
         result = Estimate(0, max(1 - result.value * exp(result.shift), 0.0),
                           result.error * exp(result.shift))
+    if integrand.precision == ROUGH:
+        result.error += rough_error(region, result.value)
     result.error += result.value * 8 * DBL_EPSILON * region.rows.n
     return result

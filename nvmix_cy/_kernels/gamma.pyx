@@ -8,7 +8,7 @@ within rounding of 1, and for a tiny one, where G underflows.
 import numpy as np
 
 from libc.math cimport (
-    INFINITY, M_LN2, M_PI, copysign, exp, expm1, fabs, isfinite, lgamma, log, log1p, sqrt,
+    INFINITY, M_LN2, M_PI, exp, expm1, fabs, isfinite, lgamma, log, log1p, sqrt,
 )
 
 from .normal cimport log_add, log_ndtr, ndtri_exp
@@ -81,30 +81,30 @@ cdef double upper_fraction(double a, double x) noexcept nogil:
     return total
 
 
-cdef double log_tail_ratio(const GammaLaw* law, double v, bint upper,
-                           double* log_density) noexcept nogil:
-    """The logarithm of a tail over the density of v, which it also stores."""
-    cdef double x = law.shape * exp(v)
+cdef double tail_ratio(const GammaLaw* law, double v, double x, bint upper,
+                       double* log_density) noexcept nogil:
+    """A tail over the density of v, whose logarithm it also stores. x is G."""
     cdef bint above = x > law.shape + 2
-    log_density[0] = law.log_peak - law.shape * excess(v)
+    log_density[0] = law.log_peak - (
+        x - law.shape * (1 + v) if fabs(v) > 0.5 or law.shape < 4 else law.shape * excess(v)
+    )
     cdef double ratio = upper_fraction(law.shape, x) if above else lower_series(law.shape, x)
-    if upper == above:
-        return log(ratio)
-    return log1p(-min(ratio * exp(log_density[0]), 1.0)) - log_density[0]
+    return ratio if upper == above else max(exp(-log_density[0]) - ratio, 0.0)
 
 
 cdef double gamma_log_tail(const GammaLaw* law, double v, bint upper) noexcept nogil:
     """log P(V > v) if `upper`, and otherwise log P(V <= v)."""
-    cdef double log_density, log_ratio
+    cdef double log_density
     if v > 700 or v == -INFINITY:
         return -INFINITY if upper == (v > 0) else 0.0
     if law.shape == 0.5 and upper and v > -2:
         return M_LN2 + log_ndtr(-exp(0.5 * v))
-    cdef bint above = law.shape * exp(v) > law.shape + 2
-    log_ratio = log_tail_ratio(law, v, above, &log_density)
+    cdef double x = law.shape * exp(v)
+    cdef bint above = x > law.shape + 2
+    cdef double ratio = tail_ratio(law, v, x, above, &log_density)
     if upper == above:
-        return log_density + log_ratio
-    return log1p(-min(exp(log_density + log_ratio), 1.0))
+        return log_density + log(ratio)
+    return log1p(-min(exp(log_density) * ratio, 1.0))
 
 
 cdef double temme_quantile(double shape, double log_p, bint upper) noexcept nogil:
@@ -126,7 +126,7 @@ cdef void gamma_quantiles(const GammaLaw* law, Py_ssize_t n, const double* t, do
     otherwise from Chernoff's bound, on whose side the concave log tail leads it straight in.
     """
     cdef double v = 0, slope = 1, bend = 0, last_t = INFINITY, last_log_p = 0
-    cdef double level, log_p, log_ratio, log_density, step
+    cdef double level, log_p, x, ratio, log_density, step
     cdef bint upper
     cdef Py_ssize_t i
     for i in range(n):
@@ -134,7 +134,7 @@ cdef void gamma_quantiles(const GammaLaw* law, Py_ssize_t n, const double* t, do
         if not isfinite(level):
             out[i] = t[i]
             continue
-        upper, log_p = level > 0, -log_add(0, fabs(level))
+        upper, log_p = level > 0, -fabs(level) if fabs(level) > 36 else -log_add(0, fabs(level))
         if law.shape >= LARGE_SHAPE:
             out[i] = sign * temme_quantile(law.shape, log_p, upper)
             continue
@@ -145,10 +145,11 @@ cdef void gamma_quantiles(const GammaLaw* law, Py_ssize_t n, const double* t, do
         else:
             v = invert_excess(-log_p / law.shape, upper)
         for _ in range(200):
-            log_ratio = log_tail_ratio(law, v, upper, &log_density)
-            slope = copysign(exp(-log_ratio), -1.0 if upper else 1.0)
-            bend = -law.shape * expm1(v) - slope  # second derivative over first
-            step = (log_p - log_density - log_ratio) / slope
+            x = law.shape * exp(v)
+            ratio = tail_ratio(law, v, x, upper, &log_density)
+            slope = (-1 if upper else 1) / ratio
+            bend = law.shape - x - slope  # second derivative over first
+            step = (log_p - log_density - log(ratio)) / slope
             v += step / (1 + 0.5 * step * bend) if fabs(step * bend) < 1 else step
             # The error is now of the order of the cube of these.
             if fabs(step * bend) < 2e-5 and (fabs(step) < 2e-5 or v < -50):

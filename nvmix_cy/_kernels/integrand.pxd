@@ -5,6 +5,12 @@ from .runtime cimport Watch
 from .vector cimport BLOCK, PANEL, STRIDE
 
 
+cdef enum Precision:
+    ROUGH  # single precision, in half the time
+    DOUBLE
+    CAREFUL  # every digit even of tiny factors, in twice the time
+
+
 cdef struct Control:
     # A control variate, linear in t on each cell of the proposal, and its exact mean.
     double intercept[MAX_KNOTS]
@@ -17,7 +23,7 @@ cdef struct Integrand:
     const Region* region
     const Proposal* proposal  # for t, or NULL for its own law
     const double* tilts  # [slot of a knot][column], or NULL
-    bint careful  # keep every digit of tiny factors, at about twice the cost
+    Precision precision
     bint outside  # estimate the probability of the complement
     const Control* control  # or NULL
 
@@ -34,6 +40,8 @@ cdef struct Block:
     double blend[BLOCK]  # where W lies between the knots of its cell
     Py_ssize_t cells[BLOCK]
 
+
+cdef double SLACK_MASS  # the most probability that ROUGH loses by leaving off slack rows
 
 cdef Py_ssize_t draw_mixing(const Integrand* integrand, Block* block,
                             double* factors) noexcept nogil

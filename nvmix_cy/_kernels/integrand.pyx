@@ -8,7 +8,7 @@ The same loop serves singular scales, where several rows bound one variate; grou
 row has its own W; and tilting, where each variate's mean is shifted.
 """
 
-from libc.math cimport INFINITY, log
+from libc.math cimport INFINITY, log, sqrt
 from libc.string cimport memset
 
 from .cholesky cimport Cholesky
@@ -18,11 +18,12 @@ from .normal cimport interval_quantile, is_thin, log_interval
 from .piecewise cimport evaluate
 from .points cimport GIVEN, coordinate_of
 from .proposal cimport Knot, draw_logits
-from .region cimport Limits, closes_column, opens_column
+from .region cimport Limits, Region, closes_column, opens_column
 from .runtime cimport interrupted
 from .vector cimport vec
 
 
+SLACK_MASS = 1e-8
 cdef double TINY = 1e-140  # two such factors, and a uniform, still make a normal double
 
 
@@ -93,7 +94,7 @@ cdef inline void bound(const Integrand* integrand, Py_ssize_t row, const double*
         z.one_sided = lower == -INFINITY and closes_column(factor, row)
         for j in range(BLOCK):
             z.upper[j] = upper * factors[j] + minus_mean[j]
-        if integrand.careful or not z.one_sided:
+        if integrand.precision == CAREFUL or not z.one_sided:
             for j in range(BLOCK):
                 z.lower[j] = lower * factors[j] + minus_mean[j]
                 z.width[j] = width * factors[j]
@@ -101,7 +102,7 @@ cdef inline void bound(const Integrand* integrand, Py_ssize_t row, const double*
     for j in range(BLOCK):
         z.upper[j] = min(z.upper[j], upper * factors[j] + minus_mean[j])
         z.lower[j] = max(z.lower[j], lower * factors[j] + minus_mean[j])
-    if integrand.careful:
+    if integrand.precision == CAREFUL:
         for j in range(BLOCK):
             z.width[j] = min(z.width[j], width * factors[j])
             if not 0 <= z.upper[j] - z.lower[j] < 1e-9 or z.width[j] > 1e-9:
@@ -141,17 +142,11 @@ cdef void mend(Block* block, const Intervals* intervals, const double* u, double
 
 
 cdef inline void draw_variate(const Integrand* integrand, Block* block, Py_ssize_t column,
-                              Py_ssize_t coordinate, Intervals* intervals,
-                              double* z) noexcept nogil:
+                              Intervals* intervals, const double* u, double* z) noexcept nogil:
     """Multiply the weights by the mass of the intervals, and draw a variate within them."""
-    cdef double uniforms[BLOCK]
     cdef double mass[BLOCK]
     cdef double tilt[BLOCK]
-    cdef double* u = NULL  # nothing depends on the last variate
     cdef Py_ssize_t j
-    if column < integrand.region.factor.rank - 1:
-        u = uniforms
-        coordinate_of(block.points, coordinate, u)
     cdef bint tilted = u != NULL and integrand.tilts != NULL
     if tilted:
         tilt_of(integrand, block, column, tilt)
@@ -160,7 +155,7 @@ cdef inline void draw_variate(const Integrand* integrand, Block* block, Py_ssize
             intervals.upper[j] -= tilt[j]
     vec.truncated(BLOCK, NULL if intervals.one_sided else &intervals.lower[0], intervals.upper, u,
                   mass, z)
-    if integrand.careful:
+    if integrand.precision == CAREFUL:
         mend(block, intervals, u, mass, z)
     for j in range(BLOCK):
         block.weight[j] *= mass[j]
@@ -170,26 +165,57 @@ cdef inline void draw_variate(const Integrand* integrand, Block* block, Py_ssize
             z[j] += tilt[j]
 
 
+cdef Py_ssize_t rows_that_matter(const Integrand* integrand, const double* factors) noexcept nogil:
+    """Leave off the last rows if, at a block's values of W, they are all but sure to hold."""
+    cdef const Region* region = integrand.region
+    cdef Py_ssize_t group, j, n = region.rows.n
+    cdef double needed = sqrt(2 * log(n / SLACK_MASS)) - 0.3  # standard deviations
+    cdef double least = INFINITY
+    if integrand.precision != ROUGH or region.slack[n - 1] * factors[0] < needed:
+        return n
+    for group in range(integrand.model.mixing.n_groups):
+        for j in range(BLOCK):
+            least = min(least, factors[group * STRIDE + j])
+    while n > 1 and region.slack[n - 1] * least > needed:
+        n -= 1
+    while not closes_column(&region.factor, n - 1):
+        n += 1
+    return n
+
+
 cdef void box_block(const Integrand* integrand, Block* block, Watch* watch) noexcept nogil:
     """Evaluate the integrand at a block of points."""
     cdef const Cholesky* factor = &integrand.region.factor
+    cdef const Limits* rows = &integrand.region.rows
     cdef double* factors = block.scratch
     cdef double* minus_means = factors + integrand.model.mixing.n_groups * STRIDE
     cdef double* z = minus_means + PANEL * STRIDE
     cdef double* minus_mean
+    cdef double uniforms[BLOCK]
+    cdef double* u = NULL
     cdef Intervals intervals
     cdef Py_ssize_t first, end, shared, row, column
     cdef Py_ssize_t offset = draw_mixing(integrand, block, factors)
-    for first from 0 <= first < factor.n by PANEL:
+    cdef Py_ssize_t n_rows = rows_that_matter(integrand, factors)
+    for first from 0 <= first < n_rows by PANEL:
         if first > 1000 and interrupted(watch):
             return
-        end, shared = min(first + PANEL, factor.n), factor.column[first]
+        end, shared = min(first + PANEL, n_rows), factor.column[first]
         memset(minus_means, 0, (end - first) * STRIDE * sizeof(double))
         subtract_rows(factor, first, end, 0, shared, z, minus_means)
         for row in range(first, end):
             column, minus_mean = factor.column[row], minus_means + (row - first) * STRIDE
             subtract_rows(factor, row, row + 1, shared, column, z, minus_mean)
-            bound(integrand, row, factors, minus_mean, &intervals)
-            if closes_column(factor, row):
-                draw_variate(integrand, block, column, offset + column, &intervals,
-                             z + column * STRIDE)
+            if not closes_column(factor, row):
+                bound(integrand, row, factors, minus_mean, &intervals)
+                continue
+            u = NULL  # nothing depends on the last variate
+            if row < n_rows - 1:
+                u = uniforms
+                coordinate_of(block.points, offset + column, u)
+            if integrand.precision == ROUGH and opens_column(factor, row):
+                vec.rough_step(rows.lower[row], rows.upper[row], factors + rows.group[row] * STRIDE,
+                               minus_mean, u, block.weight, z + column * STRIDE)
+            else:
+                bound(integrand, row, factors, minus_mean, &intervals)
+                draw_variate(integrand, block, column, &intervals, u, z + column * STRIDE)

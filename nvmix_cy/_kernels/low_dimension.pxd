@@ -20,3 +20,6 @@ cdef struct LowDimension:
 
 
 cdef Estimate low_dimensional_box(LowDimension* task, const Tolerance* tolerance) noexcept nogil
+cdef bint is_small_normal(const Model* model) noexcept nogil
+cdef void small_normal_boxes(const Model* model, Plackett* rule, const Tolerance* tolerance,
+                             Py_ssize_t n, const double* limits, double* values) noexcept nogil

@@ -5,21 +5,22 @@ only in absolute terms. If the result is too small for that, the sum is done aga
 quadrature at the values of W that matter.
 """
 
-from libc.math cimport INFINITY, exp, log
+from libc.math cimport INFINITY, NAN, exp, log
 
-from .error_bound cimport allowance
+from .error_bound cimport allowance, least_value
 from .mixture cimport Expectation, Kernel, Mixing, expect, limit_factors
 from .nested cimport nested_box
 from .normal cimport log_interval, log_intervals, log_logistic_density
 from .piecewise cimport evaluate_at
-from .plackett cimport normal_boxes, plan_paths
+from .plackett cimport Corners, normal_boxes, plan_paths
 from .quadrature cimport NODES, Integral
 from .region cimport Limits, likeliest_logit, separate
 from .runtime cimport interrupted
+from .scale cimport Scale
 from .vector cimport vec
 
 
-cdef double SMALL = 1e-6  # below this, Plackett's rule would leave fewer than eight digits
+cdef double SMALL = 1e-6  # below this, Plackett's rule would leave fewer than seven digits
 # The relative errors aimed at when less is asked for. True errors are usually far smaller.
 cdef double QUICK_RTOL = 1e-9
 cdef double NESTED_RTOL = 2e-8
@@ -29,10 +30,7 @@ cdef double* scale_limits(LowDimension* task, Py_ssize_t n, const double* log_w)
     cdef Py_ssize_t group, n_groups = task.model.mixing.n_groups
     cdef double* factors = task.scratch + n_groups * NODES
     for group in range(n_groups):
-        if n == 1 and log_w[group * NODES] == 0:
-            factors[group * NODES] = 1
-        else:
-            limit_factors(n, log_w + group * NODES, factors + group * NODES)
+        limit_factors(n, log_w + group * NODES, factors + group * NODES)
     return factors
 
 
@@ -54,11 +52,24 @@ cdef void interval_kernel(void* data, Py_ssize_t n, const double* log_w,
         out[i] += log_mass[i]
 
 
+cdef void boxes_given_w(const LowDimension* task, Py_ssize_t n, const double* factors,
+                        double* mass) noexcept nogil:
+    cdef const Limits* box = &task.region.box
+    cdef Corners corners
+    cdef Py_ssize_t i, j
+    corners.n_points = n
+    for i in range(box.n):
+        for j in range(n):
+            corners.limits[i][0][j] = box.lower[i] * factors[box.group[i] * NODES + j]
+            corners.limits[i][1][j] = box.upper[i] * factors[box.group[i] * NODES + j]
+    normal_boxes(task.rule, &corners, mass)
+
+
 cdef void quick_kernel(void* data, Py_ssize_t n, const double* log_w, double* out) noexcept nogil:
     cdef LowDimension* task = <LowDimension*>data
     cdef double mass[NODES]
     cdef Py_ssize_t i
-    normal_boxes(task.rule, task.region, n, scale_limits(task, n, log_w), mass)
+    boxes_given_w(task, n, scale_limits(task, n, log_w), mass)
     for i in range(n):
         mass[i] = max(mass[i], 1e-18)  # keeps the logarithm of rounding noise finite
     vec.log(n, mass, mass)
@@ -87,7 +98,7 @@ cdef void exact_kernel(void* data, Py_ssize_t n, const double* log_w, double* ou
     for i in range(n):
         mass[i] = 0
     if error < INFINITY:
-        normal_boxes(task.rule, task.region, n, factors, mass)
+        boxes_given_w(task, n, factors, mass)
     for i in range(n):
         log_bound[i] = out[i] + min(log_least_margin(&task.region.box, factors + i),
                                     log(max(mass[i], 0.0) + error))
@@ -130,34 +141,51 @@ cdef Estimate sum_over_w(LowDimension* task, Kernel kernel, double atol) noexcep
     return Estimate(result.log_value, 1, result.error + result.doubt + table_error)
 
 
-cdef Estimate quick_box(LowDimension* task) noexcept nogil:
-    cdef const Model* model = task.model
-    cdef Estimate result = Estimate(0, 0, 0)
-    cdef Py_ssize_t group
-    if model.constant:
-        for group in range(model.mixing.n_groups):
-            task.scratch[group * NODES] = model.mixing.tables[group].panels.coefficients[0]
-        normal_boxes(task.rule, task.region, 1, scale_limits(task, 1, task.scratch), &result.value)
-        task.n_evaluations += task.rule.paths[0].n + 1
-    else:
-        result = sum_over_w(task, quick_kernel, task.rule.error)
-        result = Estimate(0, result.value * exp(result.shift), result.error * exp(result.shift))
-    result.error += task.rule.error
-    return result
-
-
-cdef void plan_rule(LowDimension* task) noexcept nogil:
-    cdef const Region* region = task.region
+cdef void plan_rule(Plackett* rule, const Scale* scale, Py_ssize_t n, const Py_ssize_t* index,
+                    const double* unit) noexcept nogil:
     cdef double r[3]
     cdef Py_ssize_t left_out, i, j
     for left_out in range(3):
         i, j = left_out == 0, 1 + (left_out < 2)
-        r[left_out] = 0
-        if j < region.box.n:
-            r[left_out] = region.unit[i] * region.unit[j] * task.model.scale.matrix[
-                region.index[i] * task.model.scale.dim + region.index[j]
-            ]
-    plan_paths(task.rule, region.box.n, r)
+        r[left_out] = (
+            unit[i] * unit[j] * scale.matrix[index[i] * scale.dim + index[j]] if j < n else 0.0
+        )
+    plan_paths(rule, n, r)
+
+
+cdef bint is_small_normal(const Model* model) noexcept nogil:
+    """Tell whether `small_normal_boxes` applies."""
+    return (2 <= model.scale.dim == model.scale.rank <= 3 and model.constant
+            and model.groups == NULL and model.mixing.tables[0].panels.coefficients[0] == 0)
+
+
+cdef void small_normal_boxes(const Model* model, Plackett* rule, const Tolerance* tolerance,
+                             Py_ssize_t n, const double* limits, double* values) noexcept nogil:
+    """The normal needs no sum over W, so its vectors can run across n <= NODES boxes instead.
+
+    Limits are [box][lower, upper][coordinate]. A box that needs more care than this gets NaN.
+    """
+    cdef Py_ssize_t[3] index = [0, 1, 2]
+    cdef Py_ssize_t i, j, dim = model.scale.dim
+    cdef Corners corners
+    cdef double lower, upper, loc, unit
+    plan_rule(rule, model.scale, dim, index, model.scale.unit)
+    cdef double least = max(SMALL, least_value(tolerance, rule.error))
+    cdef bint regular[NODES]
+    corners.n_points = n
+    for j in range(n):
+        regular[j] = True
+    for i in range(dim):
+        loc, unit = model.loc[i], model.scale.unit[i]
+        for j in range(n):
+            lower, upper = limits[2 * j * dim + i], limits[(2 * j + 1) * dim + i]
+            regular[j] &= (lower < upper) & ((lower > -INFINITY) | (upper < INFINITY))
+            corners.limits[i][0][j] = (lower - loc) * unit
+            corners.limits[i][1][j] = (upper - loc) * unit
+    if least < 1:
+        normal_boxes(rule, &corners, values)
+    for j in range(n):
+        values[j] = min(values[j], 1.0) if least < 1 and regular[j] and values[j] > least else NAN
 
 
 cdef inline double aim(const Tolerance* tolerance, double value, double most) noexcept nogil:
@@ -174,9 +202,11 @@ cdef Estimate low_dimensional_box(LowDimension* task, const Tolerance* tolerance
         result.error += 1e-14 * result.value
         return result
 
-    plan_rule(task)
+    plan_rule(task.rule, task.model.scale, task.region.box.n, task.region.index, task.region.unit)
     if task.rule.error < INFINITY:
-        result = quick_box(task)
+        result = sum_over_w(task, quick_kernel, task.rule.error)
+        result = Estimate(0, result.value * exp(result.shift),
+                          result.error * exp(result.shift) + task.rule.error)
         if result.value > SMALL and result.error <= allowance(tolerance, result):
             return result
     task.rtol = aim(tolerance, max(result.value, 1e-12), NESTED_RTOL)

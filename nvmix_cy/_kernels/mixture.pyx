@@ -5,7 +5,7 @@ atom costs one evaluation. Cells are added outward from the median, until the ma
 times the kernel's bound is negligible.
 """
 
-from libc.math cimport INFINITY, fabs, log
+from libc.math cimport INFINITY, exp, fabs, log
 
 from .normal cimport log_logistic_densities, log_logistic_mass
 from .piecewise cimport Panel, Table, evaluate_at, evaluate_panel, panel_at
@@ -132,7 +132,7 @@ cdef Integral expect(const Mixing* mixing, const Expectation* task, double* log_
     cdef Sum total
     cdef double low = 0, high = 0, reach
     cdef double margin = task.log_bound - log(0.02 * task.rtol)
-    cdef double farthest = task.log_bound - log(0.02 * task.atol) if task.atol > 0 else INFINITY
+    cdef double farthest = task.log_bound - log(0.2 * task.atol) if task.atol > 0 else INFINITY
     start_sum(&total, log_integrand, &context)
     while not interrupted(watch):
         reach = min(margin - log_sum(&total), farthest) if margin < INFINITY else INFINITY
@@ -143,6 +143,7 @@ cdef Integral expect(const Mixing* mixing, const Expectation* task, double* log_
         elif not refine(&total, 0.9 * task.rtol, 0.9 * task.atol):
             break
     cdef Integral result = finish_sum(&total)
-    if min(high, -low) < INFINITY:
-        result.error += 0.04 * task.rtol
+    if min(high, -low) < INFINITY:  # what was left out
+        result.error += min(2 * exp(task.log_bound - min(high, -low) - result.log_value),
+                            INFINITY if task.atol else task.rtol)
     return result

@@ -141,8 +141,7 @@ cdef Integral integrate(Nest* nest, Py_ssize_t column) noexcept nogil:
 
 cdef inline double gap(const Region* region, Py_ssize_t row, double factor) noexcept nogil:
     """How many standard deviations a row's interval lies from 0."""
-    cdef double limit = max(region.rows.lower[row], -region.rows.upper[row])
-    return limit / region.norm[row] * factor if limit > 0 else 0.0
+    return -region.slack[row] * factor if region.slack[row] < 0 else 0.0
 
 
 cdef Integral nested_box(const Region* region, const double* factors, Py_ssize_t step,

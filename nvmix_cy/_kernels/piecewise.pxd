@@ -4,6 +4,7 @@ from .vector cimport SPECIAL_TERMS
 cdef struct Panel:
     double left
     double right
+    double slope  # of the map to [-1, 1]
     double doubt  # how far x would have to move to explain the panel's error; at most 1
     bint flat
     double coefficients[SPECIAL_TERMS]  # of powers of x, mapped to [-1, 1]

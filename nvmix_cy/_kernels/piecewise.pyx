@@ -230,6 +230,7 @@ cdef int sort_and_merge(Piecewise* function) noexcept nogil:
     function.edges[0] = panels[0].left
     for i in range(function.n):
         function.edges[i + 1] = panels[i].right
+        panels[i].slope = 2 / (panels[i].right - panels[i].left)
     return OK
 
 
@@ -258,31 +259,47 @@ cdef void free_piecewise(Piecewise* function) noexcept nogil:
 
 cdef void evaluate_panel(const Panel* panel, Py_ssize_t n, const double* x,
                          double* out) noexcept nogil:
-    vec.polynomial(n, panel.coefficients, 0.5 * (panel.left + panel.right),
-                   2 / (panel.right - panel.left), x, out)
+    vec.polynomial(n, panel.coefficients, 0.5 * (panel.left + panel.right), panel.slope, x, out)
+
+
+cdef void evaluate_each(const Piecewise* function, Py_ssize_t n, const double* x,
+                        double* out) noexcept nogil:
+    """Evaluate at n <= BLOCK points. Their searches advance together, so that they overlap."""
+    cdef Py_ssize_t first[BLOCK]
+    cdef const double* coefficients[BLOCK]
+    cdef const double* edges = function.edges
+    cdef const Panel* panel
+    cdef Py_ssize_t i, half, size = function.n
+    for i in range(n):
+        first[i] = 0
+    while size > 1:
+        half = size >> 1
+        for i in range(n):
+            first[i] += half & -<Py_ssize_t>(edges[first[i] + half] < x[i])
+        size -= half
+    for i in range(n):
+        panel = function.panels + first[i]
+        coefficients[i] = panel.coefficients
+        out[i] = min(max((x[i] - 0.5 * (panel.left + panel.right)) * panel.slope, -1.0), 1.0)
+    vec.polynomials(n, coefficients, out, out)
 
 
 cdef double evaluate_at(const Piecewise* function, double x) noexcept nogil:
     """The value at x, which is constant beyond the outer edges."""
-    cdef double y
-    x = min(max(x, function.edges[0]), function.edges[function.n])
-    evaluate_panel(panel_at(function, x), 1, &x, &y)
-    return y
+    evaluate_each(function, 1, &x, &x)
+    return x
 
 
 cdef void evaluate(const Piecewise* function, Py_ssize_t n, const double* x,
                    double* out) noexcept nogil:
-    """Evaluate at n > 0 points; fastest when they lie in one panel."""
+    """Evaluate at 0 < n <= BLOCK points; fastest when they lie in one panel."""
     cdef const Panel* panel = panel_at(function, x[0])
     cdef Py_ssize_t i
     for i in range(n):
         if not panel.left < x[i] <= panel.right:
-            break
-    else:
-        evaluate_panel(panel, n, x, out)
-        return
-    for i in range(n):
-        out[i] = evaluate_at(function, x[i])
+            evaluate_each(function, n, x, out)
+            return
+    evaluate_panel(panel, n, x, out)
 
 
 cdef int call_python(void* data, Nodes* nodes) noexcept with gil:
@@ -310,7 +327,7 @@ cdef class Table:
         cdef Py_ssize_t i, n = points.shape[0]
         with nogil:
             for i from 0 <= i < n by BLOCK:
-                evaluate(&self.function, min(n - i, BLOCK), &points[i], &out[i])
+                evaluate_each(&self.function, min(n - i, BLOCK), &points[i], &out[i])
         return result.reshape(np.shape(x))
 
     def plus(self, double constant):

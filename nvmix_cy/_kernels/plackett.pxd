@@ -1,9 +1,9 @@
-from .region cimport Region
+from .quadrature cimport NODES
 
 
 cdef enum:
-    ORDER = 12  # of the Gauss rule on each stretch of a path
-    PATH_NODES = 22 * ORDER
+    ORDER = 8  # of the Gauss rule on each stretch of a path
+    PATH_NODES = 34 * ORDER
 
 
 cdef struct Path:
@@ -27,6 +27,12 @@ cdef struct Plackett:
     Path paths[3]
 
 
+cdef struct Corners:
+    # The standardized limits of up to NODES boxes, as [coordinate][lower, upper][box].
+    Py_ssize_t n_points
+    double limits[3][2][NODES]
+    bint bounded[3][2]  # in some box; the rule fills this in
+
+
 cdef void plan_paths(Plackett* rule, Py_ssize_t n, const double* correlations) noexcept nogil
-cdef void normal_boxes(const Plackett* rule, const Region* region, Py_ssize_t n_points,
-                       const double* factors, double* out) noexcept nogil
+cdef void normal_boxes(const Plackett* rule, Corners* corners, double* out) noexcept nogil

@@ -1,4 +1,4 @@
-"""Normal boxes in two and three dimensions, to about 1e-14 in absolute terms.
+"""Normal boxes in two and three dimensions, to about 1e-13 in absolute terms.
 
 By Plackett's (1954) identity, the derivative of the probability in one correlation is a sum of
 bivariate densities at the corners. As in Drezner and Wesolowsky (1990) and Genz (2004), it is
@@ -12,23 +12,15 @@ import numpy as np
 
 from libc.math cimport INFINITY, M_PI, atanh, ceil, copysign, exp, fabs, sqrt
 
-from .quadrature cimport NODES
-from .region cimport Limits
+from .runtime cimport round_up
 from .vector cimport vec
 
 
-cdef double STRETCH = 0.88
+cdef double STRETCH = 0.56
 cdef double LONGEST = 19  # tanh is 1 from here on
-cdef double FAR = 40  # a limit beyond this is as good as infinite
+cdef double FAR = 1e10  # a limit beyond this is as good as infinite
 cdef double[ORDER] GAUSS_NODES = np.polynomial.legendre.leggauss(ORDER)[0]
 cdef double[ORDER] GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(ORDER)[1]
-
-
-cdef struct Corners:
-    # The limits of each coordinate at each value of W: [coordinate][lower, upper][point].
-    Py_ssize_t n_points
-    bint bounded_below[3]
-    double limits[3][2][NODES]
 
 
 cdef void plan_path(Path* path, const double* r, Py_ssize_t first, Py_ssize_t second,
@@ -66,7 +58,7 @@ cdef void plan_paths(Plackett* rule, Py_ssize_t n, const double* r) noexcept nog
         rule.correlations[i] = r[i]
         a = i if fabs(r[i]) > fabs(r[a]) else a
     # Near +-1, the rounding of a correlation itself moves the probability this much.
-    rule.error = 2e-14 + 4e-16 / sqrt(1 - closest * closest)
+    rule.error = 1e-13 + 4e-16 / sqrt(1 - closest * closest)
     if n == 3:  # with all three near +-1, the regression of the third cancels
         rule.error += 1e-13 + 1e-16 / (1 - min(fabs(r[0]), fabs(r[1]), fabs(r[2])) ** 2)
     if not closest < 1 - 1e-15:
@@ -83,87 +75,113 @@ cdef void plan_paths(Plackett* rule, Py_ssize_t n, const double* r) noexcept nog
 
 cdef void third_masses(const Path* path, Py_ssize_t start, const Corners* corners, const double* h,
                        const double* k, double* mass) noexcept nogil:
-    cdef double lower[NODES * ORDER]
-    cdef double upper[NODES * ORDER]
-    cdef double mean, low, high
-    cdef Py_ssize_t point, i
-    for point in range(corners.n_points):
-        low, high = corners.limits[path.third][0][point], corners.limits[path.third][1][point]
+    cdef double tail[ORDER * NODES]
+    cdef double* out = mass
+    cdef const double* limit
+    cdef double of_first, of_second, sharpness
+    cdef Py_ssize_t i, point, n = corners.n_points
+    cdef int side
+    for side in range(1, -1, -1):
+        if not corners.bounded[path.third][side]:
+            for i in range(ORDER * n if side else 0):
+                mass[i] = 1
+            continue
+        limit, out = corners.limits[path.third][side], mass if side else &tail[0]
         for i in range(ORDER):
-            mean = path.of_first[start + i] * h[point] + path.of_second[start + i] * k[point]
-            lower[point * ORDER + i] = (low - mean) * path.sharpness[start + i]
-            upper[point * ORDER + i] = (high - mean) * path.sharpness[start + i]
-    vec.truncated(corners.n_points * ORDER,
-                  &lower[0] if corners.bounded_below[path.third] else NULL, upper, NULL, mass, NULL)
-
-
-cdef inline void add_corner(const Path* path, const Corners* corners, const double* h,
-                            const double* k, double sign, double* out) noexcept nogil:
-    cdef double terms[NODES * ORDER]
-    cdef double mass[NODES * ORDER]
-    cdef double difference, total, even, odd
-    cdef Py_ssize_t start, point, i, n = corners.n_points
-    for start from 0 <= start < path.n by ORDER:
-        for point in range(n):
-            difference, total = (h[point] - k[point]) ** 2, (h[point] + k[point]) ** 2
-            for i in range(ORDER):
-                terms[point * ORDER + i] = max(
-                    path.of_difference[start + i] * difference + path.of_sum[start + i] * total,
-                    -300.0,
+            of_first, of_second = path.of_first[start + i], path.of_second[start + i]
+            sharpness = path.sharpness[start + i]
+            for point in range(n):
+                out[i * n + point] = sharpness * (
+                    limit[point] - of_first * h[point] - of_second * k[point]
                 )
-        vec.exp(n * ORDER, terms, terms)
+        vec.ndtr(ORDER * n, out, out)
+        for i in range(0 if side else ORDER * n):
+            mass[i] -= tail[i]
+
+
+cdef void add_corner(const Path* path, const Corners* corners, const double* h, const double* k,
+                     double sign, double* out) noexcept nogil:
+    cdef double terms[ORDER * NODES]
+    cdef double mass[ORDER * NODES]
+    cdef double difference[NODES]
+    cdef double total[NODES]
+    cdef double of_difference, of_sum, term
+    cdef Py_ssize_t start, point, i, n = corners.n_points
+    for point in range(n):
+        difference[point], total[point] = (h[point] - k[point]) ** 2, (h[point] + k[point]) ** 2
+    for start from 0 <= start < path.n by ORDER:
+        for i in range(ORDER):
+            of_difference, of_sum = path.of_difference[start + i], path.of_sum[start + i]
+            for point in range(n):
+                terms[i * n + point] = max(
+                    of_difference * difference[point] + of_sum * total[point], -300.0
+                )
+        vec.exp(ORDER * n, terms, terms)
         if path.third >= 0:
             third_masses(path, start, corners, h, k, mass)
-            for i in range(n * ORDER):
+            for i in range(ORDER * n):
                 terms[i] *= mass[i]
         for point in range(n):
-            even = odd = 0
-            for i in range(0, ORDER, 2):
-                even += path.weight[start + i] * terms[point * ORDER + i]
-                odd += path.weight[start + i + 1] * terms[point * ORDER + i + 1]
-            out[point] += sign * (even + odd)
+            term = 0
+            for i in range(ORDER):
+                term += path.weight[start + i] * terms[i * n + point]
+            out[point] += sign * term
 
 
 cdef void add_path(const Path* path, const Corners* corners, double* out) noexcept nogil:
     cdef int first_side, second_side
-    for first_side in range(1 - corners.bounded_below[path.first], 2):
-        for second_side in range(1 - corners.bounded_below[path.second], 2):
-            add_corner(path, corners, corners.limits[path.first][first_side],
-                       corners.limits[path.second][second_side],
-                       1 if first_side == second_side else -1, out)
+    for first_side in range(2):
+        for second_side in range(2):
+            if (corners.bounded[path.first][first_side]
+                    and corners.bounded[path.second][second_side]):
+                add_corner(path, corners, corners.limits[path.first][first_side],
+                           corners.limits[path.second][second_side],
+                           1 if first_side == second_side else -1, out)
 
 
-cdef void normal_boxes(const Plackett* rule, const Region* region, Py_ssize_t n_points,
-                       const double* factors, double* out) noexcept nogil:
-    """The box's probability at n_points values of the limit factors, given as [group][NODES]."""
-    cdef const Limits* box = &region.box
-    cdef const Path* pair = &rule.paths[0]
-    cdef double lower[3 * NODES + 4]
-    cdef double upper[3 * NODES + 4]
-    cdef double mass[3 * NODES + 4]
-    cdef Corners corners
-    cdef Py_ssize_t i, point, n = rule.n * n_points
-    cdef bint two_sided = False
-    cdef double factor
-    corners.n_points = n_points
-    for i in range(rule.n):
-        corners.bounded_below[i] = box.lower[i] > -INFINITY
-        two_sided |= corners.bounded_below[i]
-        for point in range(n_points):
-            factor = factors[box.group[i] * NODES + point]
-            lower[i * n_points + point] = min(max(box.lower[i] * factor, -FAR), FAR)
-            upper[i * n_points + point] = min(max(box.upper[i] * factor, -FAR), FAR)
-            corners.limits[i][0][point] = lower[i * n_points + point]
-            corners.limits[i][1][point] = upper[i * n_points + point]
-    while n % 4:  # a whole vector is quicker than its remainder
-        lower[n] = upper[n] = 0
-        n += 1
-    vec.truncated(n, &lower[0] if two_sided else NULL, upper, NULL, mass, NULL)
-    for point in range(n_points):
-        out[point] = mass[pair.first * n_points + point] * mass[pair.second * n_points + point]
-    add_path(pair, &corners, out)
+cdef void multiply_by_margin(const Corners* corners, Py_ssize_t coordinate,
+                             double* out) noexcept nogil:
+    cdef double below[2][NODES]
+    cdef Py_ssize_t point
+    cdef int side
+    for side in range(2):
+        if corners.bounded[coordinate][side]:
+            vec.ndtr(corners.n_points, corners.limits[coordinate][side], below[side])
+        else:
+            for point in range(corners.n_points):
+                below[side][point] = side
+    for point in range(corners.n_points):
+        out[point] *= below[1][point] - below[0][point]
+
+
+cdef void hold_limits(Corners* corners, Py_ssize_t coordinate, int side,
+                      Py_ssize_t n_given) noexcept nogil:
+    cdef double* limits = corners.limits[coordinate][side]
+    cdef double unbounded = FAR if side else -FAR
+    cdef Py_ssize_t point
+    for point in range(n_given):
+        limits[point] = min(max(limits[point], -FAR), FAR)
+    for point in range(n_given, corners.n_points):
+        limits[point] = unbounded
+    corners.bounded[coordinate][side] = False
+    for point in range(n_given):
+        if limits[point] != unbounded:
+            corners.bounded[coordinate][side] = True
+            break
+
+
+cdef void normal_boxes(const Plackett* rule, Corners* corners, double* out) noexcept nogil:
+    """The probability of each box, whatever the others are. `out` has room for NODES."""
+    cdef Py_ssize_t i, n_given = corners.n_points
+    corners.n_points = round_up(n_given, 4)  # a whole vector is quicker than its remainder
+    for i in range(2 * rule.n):
+        hold_limits(corners, i // 2, i % 2, n_given)
+    for i in range(corners.n_points):
+        out[i] = 1
+    multiply_by_margin(corners, rule.paths[0].first, out)
+    multiply_by_margin(corners, rule.paths[0].second, out)
+    add_path(&rule.paths[0], corners, out)
     if rule.n == 3:
-        for point in range(n_points):
-            out[point] *= mass[rule.paths[1].first * n_points + point]
-        add_path(&rule.paths[1], &corners, out)
-        add_path(&rule.paths[2], &corners, out)
+        multiply_by_margin(corners, rule.paths[1].first, out)
+        add_path(&rule.paths[1], corners, out)
+        add_path(&rule.paths[2], corners, out)

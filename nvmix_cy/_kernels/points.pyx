@@ -17,6 +17,7 @@ from .vector cimport BLOCK, vec
 
 cdef extern from "sobol.h" nogil:
     void sobol_directions(int coordinate, uint32_t* directions)
+    void sobol_reverse(uint32_t* directions)
     void sobol_run(const uint32_t* directions, uint32_t first, ptrdiff_t n, uint32_t* digits)
     void sobol_block(const uint32_t* directions, uint32_t first, int stride_bits, uint32_t* digits)
     void sobol_shift(ptrdiff_t n, const uint32_t* digits, uint32_t shift, double* u)
@@ -24,11 +25,14 @@ cdef extern from "sobol.h" nogil:
 MAX_DIM = SOBOL_MAX_DIM
 
 
-cdef void fill_directions(Py_ssize_t first, Py_ssize_t end, uint32_t* directions) noexcept nogil:
+cdef void fill_directions(Scheme scheme, Py_ssize_t first, Py_ssize_t end,
+                          uint32_t* directions) noexcept nogil:
     """Fill in some coordinates. Past the table's end they repeat, under other keys."""
     cdef Py_ssize_t coordinate
     for coordinate in range(first, end):
         sobol_directions(coordinate % SOBOL_MAX_DIM, directions + coordinate * SOBOL_BITS)
+        if scheme == SCRAMBLED:
+            sobol_reverse(directions + coordinate * SOBOL_BITS)
 
 
 cdef void coordinate_of(const Points* points, Py_ssize_t coordinate, double* u) noexcept nogil:
@@ -70,6 +74,8 @@ cdef void sobol_rows(Py_ssize_t dim, uint32_t first, Py_ssize_t n, bint scramble
     cdef Py_ssize_t coordinate, start, size, j
     for coordinate in range(dim):
         sobol_directions(coordinate % SOBOL_MAX_DIM, directions)
+        if scramble:
+            sobol_reverse(directions)
         for start from 0 <= start < n by BLOCK:
             size = min(n - start, BLOCK)
             sobol_run(directions, first + start, size, digits)

@@ -13,7 +13,7 @@ ctypedef int (*Sampler)(void* data, uint64_t key, Py_ssize_t n_blocks,
 
 cdef struct Model:
     const Scale* scale
-    const double* loc  # NULL for 0
+    const double* loc
     const Py_ssize_t* groups  # NULL if there is one
     Mixing mixing  # with a sampler, only a typical value of W
     Sampler sampler  # NULL if W has a table
@@ -41,6 +41,7 @@ cdef struct Region:
     Limits rows
     Cholesky factor
     double* norm
+    double* slack  # standard deviations from 0 to a row's nearer limit
     double* typical  # each group's limit factor, by which the rows were ordered
     double* factors  # scratch for the same at another W
 

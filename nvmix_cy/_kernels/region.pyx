@@ -22,7 +22,7 @@ cdef double NUDGE = 1e-290
 
 
 cdef int allocate_region(Region* region, Py_ssize_t dim, Py_ssize_t n_groups) noexcept nogil:
-    cdef double* reals = <double*>allocate(8 * dim + 2 * n_groups, sizeof(double))
+    cdef double* reals = <double*>allocate(9 * dim + 2 * n_groups, sizeof(double))
     cdef Py_ssize_t* integers = <Py_ssize_t*>allocate(4 * dim, sizeof(Py_ssize_t))
     region.unit, region.index = reals, integers
     if allocate_cholesky(&region.factor, dim) != OK or reals == NULL or integers == NULL:
@@ -30,7 +30,8 @@ cdef int allocate_region(Region* region, Py_ssize_t dim, Py_ssize_t n_groups) no
     region.box = Limits(0, reals + dim, reals + 2 * dim, reals + 3 * dim, integers + dim)
     region.rows = Limits(0, reals + 4 * dim, reals + 5 * dim, reals + 6 * dim, integers + 2 * dim)
     region.norm, region.slot = reals + 7 * dim, integers + 3 * dim
-    region.typical, region.factors = reals + 8 * dim, reals + 8 * dim + n_groups
+    region.slack, region.typical = reals + 8 * dim, reals + 9 * dim
+    region.factors = region.typical + n_groups
     return OK
 
 
@@ -41,7 +42,7 @@ cdef void free_region(Region* region) noexcept nogil:
 
 
 cdef inline double centred(const Model* model, double limit, Py_ssize_t i) noexcept nogil:
-    limit = (limit - (model.loc[i] if model.loc != NULL else 0.0)) * model.scale.unit[i]
+    limit = (limit - model.loc[i]) * model.scale.unit[i]
     return NUDGE if limit == 0 and model.may_vanish else limit
 
 
@@ -83,7 +84,7 @@ cdef Verdict standardize(const Model* model, const double* lower, const double* 
         if not lower[i] < upper[i]:
             empty = True
         elif unit[i] == 0:
-            empty |= not lower[i] < (model.loc[i] if model.loc != NULL else 0.0) <= upper[i]
+            empty |= not lower[i] < model.loc[i] <= upper[i]
         elif lower[i] > -INFINITY or upper[i] < INFINITY:
             empty |= not add_interval(model, region, i, centred(model, lower[i], i),
                                       centred(model, upper[i], i), (upper[i] - lower[i]) * unit[i])
@@ -114,6 +115,7 @@ cdef void normalize_rows(Region* region) noexcept nogil:
         rows.lower[row], rows.upper[row] = min(low, high), max(low, high)
         rows.width[row], rows.group[row] = region.box.width[at] * fabs(unit), region.box.group[at]
         region.norm[row] = fabs(unit)
+        region.slack[row] = min(region.box.upper[at], -region.box.lower[at])
 
 
 cdef int separate(const Model* model, Region* region, double t, bint reorder, int n_threads,

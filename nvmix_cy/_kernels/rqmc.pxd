@@ -23,7 +23,7 @@ cdef struct Engine:
     double* scratch  # for each thread
     Py_ssize_t scratch_size
     uint32_t* directions
-    Py_ssize_t n_directions  # coordinates filled in so far
+    Py_ssize_t n_directions  # coordinates filled in so far, for the one scheme that it serves
     double* draws  # a wave of log W, if there is a sampler
     Moments wave[WAVE]
 
@@ -50,4 +50,4 @@ cdef void start_run(Run* run, const Integrand* integrand, Scheme scheme, uint64_
 cdef int extend(Run* run, Engine* engine, int64_t size) noexcept nogil
 cdef Estimate mean_and_standard_error(const Run* run) noexcept nogil
 cdef Moments block_moments(const Integrand* integrand, Block* block, Watch* watch) noexcept nogil
-cdef void need_directions(Engine* engine, const Integrand* integrand) noexcept nogil
+cdef void need_directions(Engine* engine, const Integrand* integrand, Scheme scheme) noexcept nogil

@@ -9,13 +9,13 @@ from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY, exp, log, sqrt
 
 from .complement cimport complement_block
-from .integrand cimport Control, box_block
+from .integrand cimport CAREFUL, Control, box_block
 from .points cimport SCRAMBLED, Points, derive_key, fill_directions
 from .runtime cimport OK, STOPPED, interrupted
 from .vector cimport BLOCK, vec
 
 
-cdef Py_ssize_t WORTH_THREADS = 200  # blocks times rows: about 0.1 ms
+cdef Py_ssize_t WORTH_THREADS = 120  # blocks times rows: about 0.05 ms
 
 
 cdef void start_run(Run* run, const Integrand* integrand, Scheme scheme, uint64_t key,
@@ -28,9 +28,9 @@ cdef void start_run(Run* run, const Integrand* integrand, Scheme scheme, uint64_
         run.sums[b] = 0
 
 
-cdef void need_directions(Engine* engine, const Integrand* integrand) noexcept nogil:
+cdef void need_directions(Engine* engine, const Integrand* integrand, Scheme scheme) noexcept nogil:
     cdef Py_ssize_t needed = integrand.region.factor.rank + 3 * integrand.outside
-    fill_directions(engine.n_directions, needed, engine.directions)
+    fill_directions(scheme, engine.n_directions, needed, engine.directions)
     engine.n_directions = max(engine.n_directions, needed)
 
 
@@ -46,7 +46,7 @@ cdef Moments block_moments(const Integrand* integrand, Block* block, Watch* watc
         complement_block(integrand, block, watch)
     else:
         box_block(integrand, block, watch)
-    if integrand.careful:
+    if integrand.precision == CAREFUL:
         vec.log(BLOCK, values, values)
         moments.shift = -INFINITY
         for j in range(BLOCK):
@@ -111,7 +111,7 @@ cdef int extend(Run* run, Engine* engine, int64_t size) noexcept nogil:
     cdef int stride_bits = 0, status
     while <int64_t>BLOCK << stride_bits < size:
         stride_bits += 1
-    need_directions(engine, &run.integrand)
+    need_directions(engine, &run.integrand, run.scheme)
     if run.size and run.scheme == SCRAMBLED:
         # Stopping at the first small error favours lucky ones. Errors seldom fall faster than this.
         run.log_least_error = (log(spread_of(run)) + run.pooled.shift

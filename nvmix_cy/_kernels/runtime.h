@@ -3,6 +3,8 @@
 #define NVMIX_RUNTIME_H
 
 #include <sched.h>
+#include <stdlib.h>
+#include <sys/mman.h>
 #include <time.h>
 
 #ifdef _OPENMP
@@ -21,6 +23,20 @@ static inline double nvmix_seconds(void)
     struct timespec now;
     clock_gettime(CLOCK_MONOTONIC, &now);
     return now.tv_sec + 1e-9 * now.tv_nsec;
+}
+
+/* Fresh memory costs a page fault for every 4 kB, which huge pages all but remove. */
+static inline void *nvmix_allocate(size_t size)
+{
+    const size_t huge = (size_t)1 << 21;
+    void *memory;
+    if (posix_memalign(&memory, size >= 2 * huge ? huge : 64, size))
+        return NULL;
+#ifdef MADV_HUGEPAGE
+    if (size >= 2 * huge)
+        madvise(memory, size, MADV_HUGEPAGE);
+#endif
+    return memory;
 }
 
 static inline void nvmix_nap(void)

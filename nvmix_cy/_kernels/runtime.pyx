@@ -8,7 +8,6 @@ stops and never touches Python.
 
 from cpython.exc cimport PyErr_CheckSignals
 from libc.stdlib cimport free
-from posix.stdlib cimport posix_memalign
 
 
 cdef extern from "runtime.h" nogil:
@@ -19,6 +18,7 @@ cdef extern from "runtime.h" nogil:
     Py_ssize_t nvmix_add(Py_ssize_t* pointer, Py_ssize_t n)
     double nvmix_seconds()
     void nvmix_nap()
+    void* nvmix_allocate(size_t size)
 
 cdef extern from "pythread.h" nogil:
     unsigned long PyThread_get_thread_ident()
@@ -105,10 +105,7 @@ cdef void await_done(Watch* watch, Py_ssize_t n) noexcept nogil:
 
 cdef void* allocate(Py_ssize_t n, Py_ssize_t size) noexcept nogil:
     """Return n items on a cache line's boundary, or NULL."""
-    cdef void* memory = NULL
-    if posix_memalign(&memory, 64, <size_t>max(n, 1) * size):
-        return NULL
-    return memory
+    return nvmix_allocate(<size_t>max(n, 1) * size)
 
 
 cdef void release(void* memory) noexcept nogil:

@@ -63,7 +63,7 @@ cdef int64_t follow_spread(Integrand* integrand, Proposal* proposal, Control* co
     cdef double typical = 1e-300, log_density, importance
     cdef Moments moments
     cdef int i
-    need_directions(engine, integrand)
+    need_directions(engine, integrand, SCRAMBLED)
     for i in range(KNOTS):
         moments = moments_at(integrand, engine, key, GRID[i])
         mean[i], spread[i] = moments.total, sqrt(max(moments.squares - moments.total ** 2, 0.0))

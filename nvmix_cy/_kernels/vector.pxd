@@ -13,12 +13,16 @@ cdef extern from "special.h" nogil:
         void (*log)(ptrdiff_t n, const double* x, double* out) noexcept nogil
         void (*polynomial)(ptrdiff_t n, const double* coefficients, double centre, double slope,
                            const double* x, double* out) noexcept nogil
+        void (*polynomials)(ptrdiff_t n, const double** coefficients, const double* x,
+                            double* out) noexcept nogil
         void (*truncated)(ptrdiff_t n, const double* lower, const double* upper, const double* u,
                           double* mass, double* z) noexcept nogil
+        void (*rough_step)(double lower, double upper, const double* factor, const double* shift,
+                           const double* u, double* weight, double* z) noexcept nogil
         void (*subtract_product)(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t depth,
                                  const double* a, ptrdiff_t a_stride, const double* b,
                                  ptrdiff_t b_stride, double* c, ptrdiff_t c_stride) noexcept nogil
-        void (*scramble)(ptrdiff_t n, const uint32_t* digits, uint64_t key,
+        void (*scramble)(ptrdiff_t n, const uint32_t* reversed, uint64_t key,
                          double* u) noexcept nogil
 
 

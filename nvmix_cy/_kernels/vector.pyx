@@ -40,3 +40,10 @@ def apply(str name, const double[::1] x):
     if x.shape[0]:
         function(x.shape[0], &x[0], &out[0])
     return result
+
+
+def rough_step(double lower, double upper, factor, shift, u):
+    """Return the masses and the quantiles of one block of intervals, in single precision."""
+    cdef double[:, ::1] rows = np.array([factor, shift, u, np.ones(BLOCK), np.ones(BLOCK)], float)
+    vec.rough_step(lower, upper, &rows[0, 0], &rows[1, 0], &rows[2, 0], &rows[3, 0], &rows[4, 0])
+    return np.asarray(rows[3]), np.asarray(rows[4])

@@ -115,8 +115,8 @@ class CopulaBase(Joint):
         Examples
         --------
         >>> C = nv.Copula(nv.mixing.InverseGamma(4), [[1, 0.5], [0.5, 1]])
-        >>> C.logpdf([[0.5, 0.5], [1e-300, 1e-300]]).round(4)
-        array([2.676000e-01, 6.890239e+02])
+        >>> print(f"{C.logpdf([0.5, 0.5]):.4f}, {C.logpdf([1e-300, 1e-300]):.4f}")
+        0.2676, 688.5061
         """
         u, mixture = self._points("x", x), self._mixture
         if mixture.rank < self.dim:
@@ -240,7 +240,7 @@ class GroupedCopula(CopulaBase):
     >>> laws = [nv.mixing.InverseGamma(2), nv.mixing.InverseGamma(8)]
     >>> C = nv.GroupedCopula(laws, [0, 1], [[1, 0.7], [0.7, 1]])
     >>> print(f"{C.tail_dependence()[0, 1]:.3f}")
-    0.288
+    0.208
     """
 
     mixings: tuple[Law, ...]

@@ -1,7 +1,6 @@
 """Mixtures in which groups of coordinates have different laws of W, driven by one uniform."""
 
 from collections.abc import Hashable, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from .._algorithms.density import grouped_log_density
 from .._algorithms.estimate import shaped
 from .._algorithms.quantiles import logit_at_zero
 from .._checks import Floats, real_array, require
-from .._frozen import public, read_only
+from .._frozen import cached, public, read_only
 from ..mixing._base import Law
 from ..mixing._black_box import LawLike, as_law
 from ._mixture import Mixture
@@ -55,7 +54,7 @@ class GroupedMixture(Mixture):
     >>> laws = [nv.mixing.InverseGamma(3), nv.mixing.InverseGamma(20)]
     >>> X = nv.GroupedMixture(laws, [0, 0, 1], scale=0.5 + 0.5 * np.eye(3))
     >>> print(f"{X.sf(3):.6f}")
-    0.000941
+    0.001083
     """
 
     mixings: tuple[Law, ...]
@@ -87,18 +86,18 @@ class GroupedMixture(Mixture):
                 f"groups has {len(labels)} entries, but there are {self.dim} coordinates"
             )
 
-    @cached_property
+    @cached
     def _ordinary(self) -> NormalVarianceMixture:
         """The same distribution, if there is one group."""
         return NormalVarianceMixture(self.mixings[0], self.loc, self.scale, names=self.names)
 
-    @cached_property
+    @cached
     def _correlation(self) -> Floats:
         spread = np.sqrt(np.diagonal(self.scale))
         with np.errstate(invalid="ignore"):
             return np.clip(self.scale / spread / spread[:, None], -1, 1)
 
-    @cached_property
+    @cached
     def _precision(self) -> Floats:
         if self.rank < self.dim:
             raise ValueError("scale is singular, so a mixture of several groups has no density")

@@ -34,13 +34,20 @@ class Joint(Frozen, abc.ABC):
         return points(name, values, self.dim, self.names)
 
     def _limit(self, name: str, values: ArrayLike | None, side: int) -> Floats:
-        return np.full(self.dim, self._range[side]) if values is None else self._points(name, values)
+        return (
+            np.full(self.dim, self._range[side]) if values is None else self._points(name, values)
+        )
 
     def _limits(self, lower: ArrayLike | None, upper: ArrayLike | None) -> tuple[Floats, Floats]:
         return self._limit("lower", lower, 0), self._limit("upper", upper, 1)
 
     def _boxes(
-        self, lower: Floats, upper: Floats, options: BoxOptions, log: bool = False, details: bool = False
+        self,
+        lower: Floats,
+        upper: Floats,
+        options: BoxOptions,
+        log: bool = False,
+        details: bool = False,
     ) -> Any:
         low, high, shape = boxes.box_rows(lower, upper)
         return shaped(shape, *self._integrate(low, high, boxes.plan(**options), log, details))
@@ -127,7 +134,9 @@ class Joint(Frozen, abc.ABC):
         >>> nv.StudentT(1, [0, 0]).cdf([[0, 0], [1, 1]]).round(6)
         array([0.25    , 0.583333])
         """
-        return self._boxes(self._limit("lower_limit", lower_limit, 0), self._points("x", x), options)
+        return self._boxes(
+            self._limit("lower_limit", lower_limit, 0), self._points("x", x), options
+        )
 
     def logcdf(
         self, x: ArrayLike, *, lower_limit: ArrayLike | None = None, **options: Unpack[BoxOptions]
@@ -139,7 +148,9 @@ class Joint(Frozen, abc.ABC):
         >>> print(f"{nv.Normal([0, 0]).logcdf([-40, -40]):.4f}")
         -1609.2169
         """
-        return self._boxes(self._limit("lower_limit", lower_limit, 0), self._points("x", x), options, log=True)
+        return self._boxes(
+            self._limit("lower_limit", lower_limit, 0), self._points("x", x), options, log=True
+        )
 
     def sf(self, x: ArrayLike, **options: Unpack[BoxOptions]) -> Any:
         """P(X_i > x_i for all i), which is not ``1 - cdf(x)``.

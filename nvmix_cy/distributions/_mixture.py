@@ -1,14 +1,13 @@
 """What ordinary and grouped mixtures share: their parameters, and the way to the kernels."""
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
 from .._algorithms import boxes
 from .._algorithms.sampling import sample_mixture
 from .._checks import Floats, Seed, Size, sample_shape
-from .._frozen import read_only
+from .._frozen import cached, read_only
 from .._kernels import linear
 from .._kernels.batch import BoxModel
 from .._kernels.scale import ScaleMatrix
@@ -46,11 +45,11 @@ class Mixture(Joint):
             _groups=np.zeros(len(loc), np.intp) if groups is None else groups,
         )
 
-    @cached_property
+    @cached
     def _model(self) -> BoxModel:
         return boxes.box_model(self._scale, self.loc, self._laws, self._groups)
 
-    @cached_property
+    @cached
     def _log_determinant(self) -> float:
         return self._scale.log_determinant(thread_count())
 

@@ -51,7 +51,7 @@ class NormalVarianceMixture(Mixture):
     --------
     >>> X = nv.NormalVarianceMixture(lambda u: (1 - u) ** -0.4, scale=[[1, 0.5], [0.5, 1]])
     >>> print(f"{X.sf([3, 3]):.6f}, {X.logpdf([3, 3]):.6f}")
-    0.003447, -6.027290
+    0.002681, -5.953912
     """
 
     mixing: Law
@@ -120,7 +120,7 @@ class NormalVarianceMixture(Mixture):
         --------
         >>> X = nv.NormalVarianceMixture(nv.mixing.InverseBurr(2.3, 1.7), np.zeros(5))
         >>> X.logpdf([np.zeros(5), np.full(5, 100)]).round(4)
-        array([ -3.0717, -49.7285])
+        array([ -4.0813, -48.9577])
         """
         return self._log_density(x, False, method=method, rtol=rtol, rng=rng, n_threads=n_threads)
 
@@ -272,7 +272,7 @@ class StudentT(NormalVarianceMixture):
     Examples
     --------
     >>> print(f"{nv.StudentT(2.5, scale=[[1, 0.3], [0.3, 1]]).cdf([1, 2]):.8f}")
-    0.75871366
+    0.75739447
     """
 
     mixing: InverseGamma

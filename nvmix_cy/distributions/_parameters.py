@@ -20,8 +20,8 @@ def _check_dim(name: str, dim: int) -> None:
 
 def rounding_of(matrix: Any) -> float:
     """The relative asymmetry that arithmetic in a matrix's own precision may leave."""
-    dtypes = np.atleast_1d(getattr(matrix, "dtypes", getattr(matrix, "dtype", [])))
-    return 1e-6 if any(dtype == np.float32 for dtype in dtypes) else 1e-9
+    dtypes = matrix.dtypes if hasattr(matrix, "columns") else [getattr(matrix, "dtype", None)]
+    return 1e-6 if any(getattr(dtype, "char", None) == "f" for dtype in dtypes) else 1e-9
 
 
 def _scale_of_factor(factor: Any, names: Names) -> Floats:
@@ -52,7 +52,8 @@ def parse_parameters(
     labels = None if names is None else checked_names(names, len(names))
 
     centre = in_order("loc", 0.0 if loc is None else loc, labels)
-    require("loc", centre, np.isfinite(centre), "be finite")
+    if loc is not None:
+        require("loc", centre, np.isfinite(centre), "be finite")
     if centre.ndim > 1:
         raise ValueError(f"loc must be a vector, but has shape {centre.shape}")
     if factor is None:

@@ -2,7 +2,6 @@
 
 import abc
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -30,7 +29,7 @@ from .._checks import (
     real_array,
     sample_shape,
 )
-from .._frozen import Frozen, public
+from .._frozen import Frozen, cached, public
 from .._kernels.points import MAX_DIM
 from .._kernels.scale import ScaleMatrix
 from ..mixing import Gamma
@@ -259,7 +258,7 @@ class GammaMixture(OnTheLine):
             result[x == 0] = self._logpdf_at_zero
         return result
 
-    @cached_property
+    @cached
     def _logpdf_at_zero(self) -> float:
         """The limit at 0, where the density is like a power of x."""
         if self.dim == 1 or logit_at_zero(self.mixing) > -math.inf:

@@ -2,11 +2,12 @@
 
 With S the mean of E(z z' | x) over the rows, where z = x / sqrt(W), the gradient in R is
 n R^-1 (S - R) R^-1 / 2. Scaled by the normal's information and held to a unit diagonal, that is the
-step S - R - R L R, for the diagonal L that cancels the step's diagonal.
+step S - R - R L R, for the diagonal L that cancels the step's diagonal. Such steps crawl along a
+strong common factor, so the last few are combined by Anderson's (1965) extrapolation.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -15,7 +16,6 @@ from .._algorithms.density import LOG_2PI, group_forms
 from .._algorithms.rule import fixed_rule
 from .._checks import Floats
 from .._kernels.statistics import weighted_moments
-from .._kernels.threads import thread_count
 from ..mixing._base import Law
 from ._likelihood import Generator, log_rates_of
 
@@ -29,15 +29,16 @@ JointLikelihood: TypeAlias = Callable[[Floats], Evaluation | None]  # None unles
 
 
 def ordinary_likelihood(law: Law, x: Floats) -> JointLikelihood:
+    """The kernels get one thread, since BLAS runs in between and its own keep spinning."""
     generator, origin = Generator(law, x.shape[1]), np.zeros(x.shape[1])
 
     def evaluate(corr: Floats) -> Evaluation | None:
-        if (distances := log_rates_of(x, origin, corr)) is None:
+        if (distances := log_rates_of(x, origin, corr, 1)) is None:
             return None
 
         def scatter() -> Floats:
             weights = generator.weights(distances[0])
-            return weighted_moments(x, weights, origin, thread_count())[2] / len(x)
+            return weighted_moments(x, weights, origin, 1)[2] / len(x)
 
         return Evaluation(generator.loglik(*distances), scatter)
 
@@ -78,6 +79,25 @@ def grouped_likelihood(laws: Sequence[Law], groups: np.ndarray, x: Floats) -> Jo
     return evaluate
 
 
+def _scoring_step(scatter: Floats, corr: Floats) -> Floats:
+    excess = scatter - corr
+    step = excess - corr * np.linalg.solve(corr * corr, np.diagonal(excess)) @ corr
+    np.fill_diagonal(step, 0)
+    return (step + step.T) / 2
+
+
+def _candidates(past: list[tuple[Floats, Floats]]) -> Iterator[Floats]:
+    """From the last matrices and their steps: the extrapolation, and then ever shorter steps."""
+    corr, step = past[-1]
+    if len(past) > 1:
+        moves, changes = np.diff(np.array(past), axis=0).swapaxes(0, 1)
+        gram, overlaps = np.einsum("ijk,ljk", changes, changes), np.einsum("ijk,jk", changes, step)
+        shares = np.linalg.lstsq(gram, overlaps, rcond=1e-13)[0]
+        yield corr + step - np.einsum("i,ijk", shares, moves + changes)
+    for length in 0.5 ** np.arange(12):
+        yield corr + length * step
+
+
 def maximize_over_correlation(
     likelihood: JointLikelihood, corr: Floats, negligible: float, n_steps: int
 ) -> tuple[float, Floats]:
@@ -85,18 +105,16 @@ def maximize_over_correlation(
     now = likelihood(corr)
     if now is None or not math.isfinite(now.loglik):
         return -math.inf, corr
+    past: list[tuple[Floats, Floats]] = []
     for _ in range(n_steps):
-        excess = now.scatter() - corr
-        step = excess - corr * np.linalg.solve(corr * corr, np.diagonal(excess)) @ corr
-        step = (step + step.T) / 2
-        np.fill_diagonal(step, 0)
-        for length in 0.5 ** np.arange(12):
-            trial = likelihood(corr + length * step)
+        past = [*past[-5:], (corr, _scoring_step(now.scatter(), corr))]
+        for candidate in _candidates(past):
+            trial = likelihood(candidate)
             if trial is not None and trial.loglik > now.loglik - negligible:
                 break
         else:
             break
-        gain, now, corr = trial.loglik - now.loglik, trial, corr + length * step
+        gain, now, corr = trial.loglik - now.loglik, trial, candidate
         if gain < negligible:
             break
     return now.loglik, corr

@@ -58,7 +58,7 @@ class Ecme:
         )
         self.negligible = 1e-11 * max(len(x), 100)
         self.degenerate = False
-        distances = log_rates_of(x, loc, scale)
+        distances = log_rates_of(x, loc, scale, thread_count())
         if distances is None:
             raise ValueError("scale must be positive definite to be held fixed in a fit")
         self._log_rates, self._log_determinant = distances
@@ -121,7 +121,7 @@ class Ecme:
         move = first / total if self._free_loc else np.zeros(len(first))
         scale = (second - total * np.outer(move, move)) / len(self.x)
         scale = scale if self._free_scale else self.scale
-        distances = log_rates_of(self.x, self.loc + move, scale)
+        distances = log_rates_of(self.x, self.loc + move, scale, thread_count())
         if distances is None:
             self.degenerate = True
             return 0

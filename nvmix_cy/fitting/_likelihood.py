@@ -11,7 +11,6 @@ from .._algorithms.radial import Moments
 from .._checks import Floats
 from .._kernels import linear
 from .._kernels.scale import ScaleMatrix
-from .._kernels.threads import thread_count
 from ..mixing._base import Law
 from ._family import Family
 
@@ -46,9 +45,10 @@ def generators(family: Family, dim: int, closed_form: bool) -> Callable[[Floats]
     return lambda theta: generator(tuple(theta.tolist()))
 
 
-def log_rates_of(x: Floats, loc: Floats, scale: Floats) -> tuple[Floats, float] | None:
+def log_rates_of(
+    x: Floats, loc: Floats, scale: Floats, n_threads: int
+) -> tuple[Floats, float] | None:
     """Return log(maha2 / 2) and the log-determinant, or None unless `scale` is definite."""
-    n_threads = thread_count()
     try:
         matrix = ScaleMatrix(scale.copy(), "scale", 1e-9, n_threads)
     except ValueError:

@@ -2,14 +2,13 @@
 
 import abc
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, probabilities
-from .._frozen import Frozen
+from .._frozen import Frozen, cached
 from .._kernels.mixture import Laws
 from .._kernels.piecewise import Table
 from .._kernels.quantile_table import black_box_table, exact_table
@@ -63,7 +62,7 @@ class Law(Frozen, abc.ABC):
             w[known] = self._quantile(p[known], upper)
         return w[()]
 
-    @cached_property
+    @cached
     def _table(self) -> Table:
         """log W as a function of logit(u)."""
         with np.errstate(all="ignore"):
@@ -71,7 +70,7 @@ class Law(Frozen, abc.ABC):
                 lambda u: self._quantile(u, False), lambda q: self._quantile(q, True)
             )
 
-    @cached_property
+    @cached
     def _laws(self) -> Laws:
         return Laws([self._table])
 
@@ -93,7 +92,7 @@ class LogQuantileLaw(Law):
     def _quantile(self, p: Floats, upper: bool) -> Floats:
         return np.exp(self._log_quantile(-logit(p) if upper else logit(p)))
 
-    @cached_property
+    @cached
     def _table(self) -> Table:
         with np.errstate(all="ignore"):
             return exact_table(self._log_quantile)

@@ -105,6 +105,13 @@ class Quantile(Law):
         ppf, isf = self._functions
         return {"ppf": ppf, "isf": isf} | ({"args": self._args} if self._args else {})
 
+    def __repr__(self) -> str:
+        frozen: Any = getattr(self._functions[0], "__self__", None)
+        if not hasattr(frozen, "dist"):
+            return super().__repr__()
+        given = [*map(str, frozen.args), *(f"{k}={v}" for k, v in frozen.kwds.items())]
+        return f"<Quantile of scipy.stats.{frozen.dist.name}({', '.join(given)})>"
+
     def _quantile(self, p: Floats, upper: bool) -> Floats:
         if self._short_cut is not None:
             return self._short_cut(p, upper)

@@ -1,12 +1,10 @@
 """Laws of W with finitely many values."""
 
-from functools import cached_property
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, finite_array, require
-from .._frozen import public, read_only
+from .._frozen import cached, public, read_only
 from .._kernels.piecewise import Table
 from .._kernels.quantile_table import atom_table
 from ._base import Law
@@ -87,7 +85,7 @@ class Discrete(Law):
         steps = np.searchsorted(-self._above, -p) if upper else np.searchsorted(self._below, p)
         return self._atoms[steps]
 
-    @cached_property
+    @cached
     def _table(self) -> Table:
         logits = np.log(self._below) - np.log(self._above)
         # Rounding leaves no room for a tiny mass between two large ones, so it gets the least

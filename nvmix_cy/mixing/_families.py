@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from .._checks import Floats, positive_number
-from .._frozen import public
+from .._frozen import cached, public
 from .._kernels.gamma import log_gamma_quantile, log_inverse_gamma_moments
 from .._kernels.piecewise import Table
 from .._kernels.quantile_table import gamma_table
@@ -44,7 +44,7 @@ class InverseGamma(LogQuantileLaw):
             return np.zeros_like(t)
         return log_gamma_quantile(self.df / 2, t, -1)
 
-    @functools.cached_property
+    @cached
     def _table(self) -> Table:
         return cached_gamma_table(self.df / 2, -1)
 
@@ -82,7 +82,7 @@ class Gamma(LogQuantileLaw):
     def _log_quantile(self, t: Floats) -> Floats:
         return log_gamma_quantile(self.shape, t, 1)
 
-    @functools.cached_property
+    @cached
     def _table(self) -> Table:
         return cached_gamma_table(self.shape, 1)
 

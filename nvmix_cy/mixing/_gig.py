@@ -1,13 +1,12 @@
 """The generalized inverse Gaussian law."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from .._checks import Floats, finite_number, positive_number
-from .._frozen import public
+from .._frozen import cached, public
 from ._base import Law
 from ._inversion import Inversion
 
@@ -41,12 +40,12 @@ class GeneralizedInverseGaussian(Law):
     def __init__(self, lam: float, omega: float) -> None:
         self._set(lam=finite_number("lam", lam), omega=positive_number("omega", omega))
 
-    @cached_property
+    @cached
     def _mode(self) -> float:
         """That of log W."""
         return math.asinh(self.lam / self.omega)
 
-    @cached_property
+    @cached
     def _inversion(self) -> Inversion:
         rising = math.exp(math.log(self.omega / 2) + self._mode)
         falling = math.exp(math.log(self.omega / 2) - self._mode)

@@ -1,12 +1,11 @@
 """The law of W once some coordinates have been seen."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from .._checks import Floats, finite_number, integer
-from .._frozen import public
+from .._frozen import cached, public
 from ._base import Law
 from ._black_box import LawLike, as_law
 from ._inversion import Inversion
@@ -42,7 +41,7 @@ class Posterior(Law):
             raise ValueError(f"maha2 must not be negative, but is {maha2}")
         self._set(prior=as_law(prior, "prior"), dim=integer("dim", dim, 1), maha2=maha2)
 
-    @cached_property
+    @cached
     def _inversion(self) -> Inversion:
         table = self.prior._table
         log_rate = math.log(self.maha2 / 2) if self.maha2 else -math.inf

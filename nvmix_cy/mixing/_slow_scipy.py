@@ -16,8 +16,9 @@ from ._inversion import Inversion
 def quantiles_by_density(ppf: Any) -> Callable[[Floats, bool], Floats] | None:
     """Return (p, upper) -> w if `ppf` is that of such a distribution on (0, inf), or else None."""
     frozen: Any = getattr(ppf, "__self__", None)
-    solver = getattr(getattr(frozen, "dist", None), "_ppf", None)
-    if getattr(solver, "__qualname__", None) != "rv_continuous._ppf" or ppf.__name__ != "ppf":
+    family = getattr(frozen, "dist", None)
+    owner = getattr(getattr(family, "_ppf", None), "__qualname__", "").partition(".")[0]
+    if owner != "rv_generic" or not hasattr(family, "logpdf") or ppf.__name__ != "ppf":
         return None
     if tuple(frozen.support()) != (0, np.inf):  # at other ends the density is often singular
         return None

@@ -72,6 +72,20 @@ def test_growth_and_budget(growth, expected):
     assert abs(estimate.value - 1 / 8) <= estimate.error < 1e-3
 
 
+@pytest.mark.parametrize("dim", [4, 30, 400])
+def test_single_precision_stays_within_the_error(dim):
+    """With independent normals there is no sampling error to hide behind."""
+    rng = np.random.default_rng(dim)
+    for upper in special.ndtri(rng.uniform(0.01, 0.97, (40, 1)) ** rng.dirichlet([1] * dim, 40)):
+        estimate = nv.Normal(np.zeros(dim)).probability(upper=np.minimum(upper, 9))
+        assert abs(estimate.value - special.ndtr(upper).prod()) <= estimate.error < 1e-6
+
+
+def test_a_tight_tolerance_gets_double_precision():
+    value = nv.Normal(np.zeros(6)).cdf(1, atol=1e-12)
+    assert_allclose(value, special.ndtr(1) ** 6, rtol=1e-13)
+
+
 def test_sobol_points_beat_random_ones():
     rqmc, mc = (ORTHANT.probability(upper=0, atol=3e-4, method=m) for m in ("rqmc", "mc"))
     assert 4 * rqmc.n_evaluations <= mc.n_evaluations

@@ -8,6 +8,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import special, stats
 
 import nvmix_cy as nv
 from nvmix_cy._kernels import vector
@@ -59,6 +60,25 @@ def test_log():
 @pytest.mark.parametrize("repeats", [0, 1, 23])
 def test_special_values(name, x, expected, repeats):
     assert_array_equal(vector.apply(name, np.tile(np.array(x, float), repeats)), expected * repeats)
+
+
+@pytest.mark.parametrize("lower", [-np.inf, -1.5, 0.4])
+def test_the_single_precision_step(lower):
+    factor, shift, u = (
+        RNG.uniform(0.2, 3, (30, 64)),
+        RNG.normal(size=(30, 64)),
+        RNG.random((30, 64)),
+    )
+    u[0, :2] = 2.0**-33, 1 - 2.0**-33
+    mass, z = np.swapaxes(
+        [vector.rough_step(lower, 2, *b) for b in zip(factor, shift, u, strict=True)], 0, 1
+    )
+    law = stats.truncnorm(lower * factor + shift, 2 * factor + shift)
+    outside = special.ndtr(law.args[0]) + special.ndtr(-law.args[1])
+    assert_allclose(1 - mass, outside, rtol=1e-5, atol=1e-15)
+    assert np.abs(1 - mass - outside).max() < 4e-7
+    assert abs(np.mean(1 - mass - outside)) < 3e-8
+    assert_allclose(z, law.ppf(u), atol=4e-6)
 
 
 @pytest.mark.parametrize("dim", [1, 5, 17, 49, 131])

@@ -24,11 +24,14 @@ def workload():
         theirs = np.array(time_mvtnorm(problems, atol) or np.full((5, 3), np.nan))
         repeats = 21 if dim <= 100 and atol == 1e-3 else 5
         ours, alone = (
-            np.array([time_ours(*problem, atol, n, repeats) for problem in problems]) for n in (2, 1)
+            np.array([time_ours(*problem, atol, n, repeats) for problem in problems])
+            for n in (2, 1)
         )
         assert not (np.abs(ours[:, 1] - theirs[:, 1]) > 3 * atol).any()
         # SciPy takes no tolerance, and minutes for a call beyond d = 100.
-        scipy = [time_scipy(*p).seconds if dim <= 100 and atol == 1e-3 else np.nan for p in problems]
+        scipy = [
+            time_scipy(*p).seconds if dim <= 100 and atol == 1e-3 else np.nan for p in problems
+        ]
         row(
             dim,
             f"{atol:.0e}",
@@ -41,7 +44,9 @@ def workload():
 
 
 def batches():
-    header("Batches, for each box", "d", "Law", "atol", "Ours", "10 x the rows", "SciPy", "Speed-up")
+    header(
+        "Batches, for each box", "d", "Law", "atol", "Ours", "10 x the rows", "SciPy", "Speed-up"
+    )
     rng = np.random.default_rng(0)
     for dim, df, atol, n in [
         (2, np.inf, 1e-10, 100_000),
@@ -64,30 +69,35 @@ def batches():
         row(dim, law, f"{atol:.0e}", *map(duration, (few, many, scipy)), f"{scipy / few:.0f}")
 
 
-def seconds_per_evaluation(X, upper):
-    """On one thread, from the difference of two budgets, which cancels the set-up."""
-    call = partial(X.probability, upper=upper, atol=0, n_threads=1)
-    size = 2 ** int(np.log2(2e7 / X.dim / (1 + X.dim / 200)))
+def seconds_per_evaluation(X, atol):
+    """On one thread, from two sizes of a single round, whose difference cancels the set-up.
+
+    The limits are equal, so that no row is slack enough to be left off.
+    """
+    size = 2 ** int(np.log2(4e6 / X.dim / (1 + X.dim / 200)))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", nv.ToleranceWarning)
-        calls = [partial(call, max_evaluations=n + 5000) for n in (size // 4, size)]
-        return np.diff([median_seconds(c) for c in calls])[0] / np.diff(
-            [c().n_evaluations for c in calls]
+        small, large = (
+            median_seconds(
+                partial(X.cdf, 3, atol=atol, n_threads=1, n_initial=n, max_evaluations=16 * n)
+            )
+            for n in (size // 4, size)
         )
+    return (large - small) / (12 * size)
 
 
 def kernel():
     header(
         "The kernel on one thread, for each coordinate and evaluation",
-        *("d", "Ours", "Guide: 10 ns + d flops at 36 Gflop/s", "Two groups over one"),
+        *("d", "Double", "Single", "Guide: 10 ns + d flops at 36 Gflop/s", "Two groups over one"),
     )
     laws = [nv.mixing.InverseGamma(2), nv.mixing.InverseGamma(9)]
     for dim in (5, 20, 100, 500, 1000):
-        scale, upper = paper_problem(dim, 0)
-        ordinary = seconds_per_evaluation(nv.StudentT(2, scale=scale), upper)[0]
+        scale = 0.5 + 0.5 * np.eye(dim)
+        double, single = (seconds_per_evaluation(nv.StudentT(2, scale=scale), a) for a in (0, 1e-3))
         grouped = nv.GroupedMixture(laws, np.arange(dim) % 2, scale=scale)
-        ratio = seconds_per_evaluation(grouped, upper)[0] / ordinary
-        row(dim, duration(ordinary / dim), duration(1e-8 + dim / 36e9), f"{ratio:.2f}")
+        ratio = seconds_per_evaluation(grouped, 1e-3) / single
+        row(dim, *map(duration, (double / dim, single / dim, 1e-8 + dim / 36e9)), f"{ratio:.2f}")
 
     header(f"Vector functions ({vector.current_path()})", "Function", "For each value")
     u = np.random.default_rng(0).random(4096)

@@ -65,7 +65,8 @@ def test_dependence_in_closed_form(rho):
 
 
 @pytest.mark.parametrize(
-    "C", [GROUPED, nv.Copula(InverseGamma(0.6), PAIR), nv.Copula(lambda u: 1 + 9.0 * (u > 0.8), PAIR)]
+    "C",
+    [GROUPED, nv.Copula(InverseGamma(0.6), PAIR), nv.Copula(lambda u: 1 + 9.0 * (u > 0.8), PAIR)],
 )
 def test_rank_correlations_are_integrals_of_the_cdf(C):
     nodes, weights = np.polynomial.legendre.leggauss(60)

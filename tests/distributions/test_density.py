@@ -77,7 +77,11 @@ def test_the_papers_experiment_with_a_bare_function(source, model, seed):
 @pytest.mark.parametrize("df", [0.05, 2.5, 80, np.inf])
 def test_the_t_is_scipys(df):
     rng = np.random.default_rng(0)
-    loc, scale, x = rng.normal(size=5), 3 * cases.random_correlation(5, rng), rng.normal(size=(9, 5))
+    loc, scale, x = (
+        rng.normal(size=5),
+        3 * cases.random_correlation(5, rng),
+        rng.normal(size=(9, 5)),
+    )
     expected = stats.multivariate_t(loc, scale, df).logpdf(x)
     assert_allclose(nv.StudentT(df, loc, scale).logpdf(x), expected, rtol=1e-12)
 

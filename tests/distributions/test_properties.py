@@ -37,14 +37,20 @@ def test_splitting_permuting_rescaling_and_reflecting(seed):
 
     cut = np.arange(X.dim) == rng.integers(X.dim)
     below, above = np.where(cut, X.loc + 0.1, upper), np.where(cut, X.loc + 0.1, lower)
-    assert_agree(whole, X.probability(lower, below, **options), X.probability(above, upper, **options))
+    assert_agree(
+        whole, X.probability(lower, below, **options), X.probability(above, upper, **options)
+    )
 
     order = rng.permutation(X.dim)
-    assert_agree(whole, X.marginal(order).probability(lower[order], upper[order], rng=seed, **options))
+    assert_agree(
+        whole, X.marginal(order).probability(lower[order], upper[order], rng=seed, **options)
+    )
 
     units = rng.choice([-1, 1], X.dim) * 10.0 ** rng.uniform(-80, 80, X.dim)
     Y = nv.NormalVarianceMixture(X.mixing, X.loc * units, X.scale * np.outer(units, units))
-    assert_agree(whole, Y.probability(*np.sort([lower * units, upper * units], axis=0), rng=seed, **options))
+    assert_agree(
+        whole, Y.probability(*np.sort([lower * units, upper * units], axis=0), rng=seed, **options)
+    )
 
 
 @pytest.mark.parametrize("seed", range(14))

@@ -53,7 +53,7 @@ def test_ppf_inverts_cdf(mixing, dim):
     X = nv.UnivariateMixture(law) if dim is None else nv.GammaMixture(law, dim)
     for quantile, tail in ((X.ppf, X.cdf), (X.isf, X.sf)):
         x = quantile(LEVELS)
-        held = (1e-300 < np.abs(x)) & np.isfinite(x)
+        held = (np.abs(x) > 1e-300) & np.isfinite(x)
         assert held[2:].all()
         assert_allclose(tail(x[held]), LEVELS[held], rtol=1e-9)
 
