@@ -105,17 +105,26 @@ cdef inline Py_ssize_t smallest(const double* values, Py_ssize_t n) noexcept nog
     return best
 
 
-cdef Py_ssize_t narrowest(Cholesky* f, Py_ssize_t row, bint one_sided) noexcept nogil:
-    """The remaining row with the least conditional probability of lying within its limits."""
+cdef Py_ssize_t narrowest(Cholesky* f, Py_ssize_t row, bint one_sided,
+                          double tolerance) noexcept nogil:
+    """The remaining row with the least conditional probability of lying within its limits.
+
+    A pivot far smaller than the largest would magnify rounding beyond the tolerance, so it waits.
+    """
     cdef Py_ssize_t j, n = f.n - row
     cdef double* lower = f.scratch
     cdef double* upper = lower + f.stride
     cdef double* mass = upper + f.stride
-    cdef double unit
+    cdef double unit, least = 0
+    for j in range(n):
+        least = max(least, 1e8 * tolerance * f.variance[row + j])
     for j in range(n):
         unit = 1 / sqrt(f.variance[row + j])
         lower[j] = (f.lower[row + j] - f.mean[row + j]) * unit
         upper[j] = (f.upper[row + j] - f.mean[row + j]) * unit
+    for j in range(n):
+        if f.variance[row + j] < least:
+            lower[j], upper[j] = -INFINITY, INFINITY
     if not one_sided:
         vec.truncated(n, lower, upper, NULL, mass, NULL)
         j = smallest(mass, n)
@@ -128,10 +137,10 @@ cdef Py_ssize_t narrowest(Cholesky* f, Py_ssize_t row, bint one_sided) noexcept 
 
 
 cdef Py_ssize_t choose_pivot(Cholesky* f, Pivoting pivoting, Py_ssize_t row,
-                             bint one_sided) noexcept nogil:
+                             bint one_sided, double tolerance) noexcept nogil:
     cdef Py_ssize_t j
     if pivoting == NARROWEST_LIMITS:
-        return narrowest(f, row, one_sided)
+        return narrowest(f, row, one_sided, tolerance)
     for j in range(row, f.n):
         f.scratch[j] = f.order[j] if pivoting == GIVEN_ORDER else -f.variance[j]
     return row + smallest(f.scratch + row, f.n - row)
@@ -235,7 +244,7 @@ cdef int factorize(Cholesky* f, Pivoting pivoting, double tolerance, int n_threa
             store_panel(f, first_row, done, depth)
             subtract_panel(f, row, done, n_threads)
             first_row, done, depth = row, done + depth, 0
-        swap_rows(f, row, choose_pivot(f, pivoting, row, one_sided), done, depth)
+        swap_rows(f, row, choose_pivot(f, pivoting, row, one_sided, tolerance), done, depth)
         if not f.variance[row] > tolerance:
             status = check_remainder(f, row, depth, watch)
             break

@@ -50,6 +50,7 @@ cdef struct Solver:
     double* by_column
     double* step
     double* work  # seven arrays
+    bint exact  # a step has failed, so the linear systems are now solved to the last digit
 
 
 cdef inline double dot(Py_ssize_t n, const double* a, const double* b) noexcept nogil:
@@ -138,8 +139,8 @@ cdef void newton_step(const Solver* s) noexcept nogil:
         solution[i], residual[i] = 0, active[i] * s.step[i]
         direction[i] = residual[i] / diagonal[i]
         size += residual[i] * direction[i]
-    goal = 1e-7 * size
-    for _ in range(min(2 * n, 200)):
+    goal = size * (1e-22 if s.exact else 1e-8)
+    for _ in range(min(20 * n, 2000) if s.exact else min(2 * n, 200)):
         if not size > goal or (n > 200 and interrupted(s.watch)):
             break
         for i in range(n):
@@ -169,43 +170,48 @@ cdef inline double weighted_square(Py_ssize_t n, const double* weights,
 
 
 cdef double climb(Solver* s) noexcept nogil:
-    """Take a Newton step, shortened until it gains, and return the gain if it was a full one."""
-    cdef double length = 1, gain
+    """Take a Newton step, shortened until it gains. Return about what is left to gain, or -1."""
+    cdef double length = 1, gain, noise = 1e-6 + 1e-13 * fabs(s.now.value)
     cdef Py_ssize_t i
     newton_step(s)
-    for _ in range(12):
+    while length > 1e-7:
         for i in range(s.factor.n):
             s.trial.centre[i] = s.now.centre[i] + length * s.step[i]
         evaluate(s, &s.trial, NULL, 0)
         gain = s.trial.value - s.now.value
         if gain > 0:
             s.now, s.trial = s.trial, s.now
-            return gain / (length * length)
-        if gain > -1e-6:
-            break
+        if gain > 0 or (gain > -noise and length == 1):
+            return max(gain - noise, 0.0) / (length * length) + (length < 0.05)
         length *= 0.3
-    return 0
+        s.exact |= length < 0.05
+    return -1
 
 
-cdef double solve(Solver* s, const double* guess, double zoom, double* tilt) noexcept nogil:
-    """Find the tilt for the limit factors in the region, and return the log of the bound."""
+cdef bint solve(Solver* s, const double* guess, double zoom, double* tilt) noexcept nogil:
+    """Find the tilt for the limit factors in the region, or leave it alone and return False."""
     cdef const Cholesky* f = s.factor
+    cdef double left = 1
     cdef Py_ssize_t row
+    cdef bint was_exact
     evaluate(s, &s.now, tilt, 0)
     if guess != NULL:
         evaluate(s, &s.trial, guess, zoom)
         if s.trial.value > s.now.value:
             s.now, s.trial = s.trial, s.now
-    if s.now.value == -INFINITY:
-        return -INFINITY
-    for _ in range(60):
-        if interrupted(s.watch) or climb(s) < 1e-3:
+    for _ in range(200 if s.now.value > -INFINITY else 0):
+        was_exact = s.exact
+        left = climb(s)
+        if 0 <= left < 1e-3 or (left < 0 and was_exact) or interrupted(s.watch):
             break
+    # Short of the maximum, these multipliers can be wild, and would hide the mass from every point.
+    if not 0 <= left < 1e-3:
+        return False
     for row in range(f.n):
         if opens_column(f, row):
             tilt[f.column[row]] = s.now.x[row]
         tilt[f.column[row]] -= s.gain[row] * s.now.shift[row]
-    return s.now.value
+    return True
 
 
 cdef void importance(void* data, Knot* knot, const Knot* neighbour, double ignore) noexcept nogil:
@@ -225,7 +231,10 @@ cdef void importance(void* data, Knot* knot, const Knot* neighbour, double ignor
     for j in range(rank):
         tilt[j] = zoom * guess[j] if zoom else 0.0
     if knot.log_importance > max(ignore, -1e300) and knot.level < INFINITY:
-        knot.log_importance = min(solve(s, guess, zoom, tilt), knot.log_importance)
+        if not solve(s, guess, zoom, tilt) and neighbour != NULL:
+            s.now.value = max(s.now.value, neighbour.log_importance)
+        if s.now.value > -INFINITY:
+            knot.log_importance = min(s.now.value, knot.log_importance)
     for j in range(rank):
         if not fabs(tilt[j]) < 1e100:
             tilt[j] = 0
@@ -239,7 +248,7 @@ cdef bint plan_tilts(const Model* model, Region* region, double start, Proposal*
         model, region, &region.factor, watch, tilts,
         State(scratch, scratch + n, scratch + 2 * n, scratch + 3 * n, 0),
         State(scratch + 4 * n, scratch + 5 * n, scratch + 6 * n, scratch + 7 * n, 0),
-        scratch + 8 * n, scratch + 9 * n, scratch + 10 * n, scratch + 11 * n,
+        scratch + 8 * n, scratch + 9 * n, scratch + 10 * n, scratch + 11 * n, False,
     )
     cdef Knot knot = Knot(0, 0, 0, 0, 0, 0)
     for row in range(n):

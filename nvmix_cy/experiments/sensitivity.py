@@ -17,12 +17,12 @@ from .variances import Integrand
 
 
 class Sizes(NamedTuple):
-    problems: range  # to search; reordering clearly hurts about one in a thousand
+    problems: range  # to search; reordering clearly hurts one in thousands
     n_points: int  # a power of two
 
 
 PAPER = Sizes(range(5000), 2**17)
-QUICK = Sizes(range(3500), 2**14)
+QUICK = Sizes(range(2000, 5000), 2**14)
 
 _DIM, _DF = 10, 1
 _SCREENING_POINTS = 2048

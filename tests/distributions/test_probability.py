@@ -165,6 +165,17 @@ def test_a_rare_event_that_only_a_dependent_row_makes(df):
     assert_covers(corner, X.marginal(range(4)).logpdf(0) + np.log(2e-3**4 / 24))
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_tilting_agrees_with_the_plain_loop_on_polytopes(seed):
+    rng = np.random.default_rng(seed)
+    X = nv.StudentT(9, scale=cases.random_correlation(22, rng, rank=rng.choice([11, 21, 22])))
+    centre = X.rvs(rng=rng)
+    lower = np.where(rng.random(22) < 0.4, -INF, centre - rng.uniform(0.3, 1.5, 22))
+    upper = centre + rng.uniform(0.3, 1.5, 22)
+    plain, tilted = (X.probability(lower, upper, rtol=0.1, method=m) for m in ("rqmc", "tilted"))
+    assert abs(plain.value - tilted.value) <= plain.error + tilted.error
+
+
 def test_thin_and_empty_triangles():
     X = nv.Normal(factor=[[1, 0], [0, 1], [1, 1]])
     assert_allclose(X.cdf([INF, INF, 1e-6], lower_limit=[0, 0, -INF]), 1e-12 / (4 * np.pi))

@@ -59,7 +59,7 @@ def test_reordering_cuts_the_variance():
 
 def test_reordering_lowers_the_effective_dimension_but_can_hurt():
     # Problems that it hurts are rare, so search a stretch that holds one.
-    found, _ = run(sensitivity, sensitivity.Sizes(range(3380, 3420), 2**12))
+    found, _ = run(sensitivity, sensitivity.Sizes(range(4440, 4480), 2**12))
     assert found["best: variance ratio"] < 0.3 < 1 < found["worst: variance ratio"]
     sums = "best: sum of first-order indices, "
     assert found[sums + "reordered"] > found[sums + "original"] + 0.2
