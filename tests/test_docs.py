@@ -71,7 +71,8 @@ def test_docstring(thing):
 def test_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```pycon\n(.*?)```", page.read_text(), re.DOTALL)
-    assert run_examples("\n".join(blocks), page.name).failed == 0
+    text = "".join(blocks).replace("\n\n", "\n")  # doctest would end an output at a blank line
+    assert run_examples(text, page.name).failed == 0
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

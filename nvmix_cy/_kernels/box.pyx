@@ -3,7 +3,7 @@
 `method="auto"` takes a deterministic rule in up to three dimensions. Otherwise it starts with a
 round of plain RQMC, which settles most boxes and tells which kind the others are:
 
-- nearly certain: the complement is estimated instead;
+- nearly certain: an estimator of the complement joins the race below;
 - rare: minimax tilting takes over;
 - ordinary, but far from the tolerance: the plain run races against a change of variable for W and,
   if the box is unlikely, against tilting; the one whose error is least goes on.
@@ -234,9 +234,10 @@ cdef void choose_estimator(Contest* c) noexcept nogil:
         enter_tilted(c, not c.model.constant)
         return
     if value > NEARLY_CERTAIN:
-        if needed * (1 - value) < 1e3:  # the plain run would never see enough
-            c.n_runs = 0
         enter_complement(c)
+        if c.status == OK and shortfall(c, 1) <= 1:
+            keep_only(c, 1)
+            return
     elif needed > 3e4 and value < UNLIKELY and affordable(c, 16 * c.options.first_size):
         enter_tilted(c, False)
     if needed > 3e4 and not c.model.constant and affordable(c, 16 * c.options.first_size):

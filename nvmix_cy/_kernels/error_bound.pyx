@@ -130,6 +130,8 @@ cdef Estimate assess(const Run* run, Region* region, double multiplier) noexcept
         relative = hidden_in_rows(region, n)
     if integrand.proposal == NULL:
         hidden = hidden_in_mixing(model, region, n) * unit
+    if not aimed and n * (1 - result.value / unit) < 100:  # few points have left the box
+        hidden += min(MISSED / n, margins_at(model, region, 0).outside if model.constant else 1.0)
     if has_few_hits(run):
         if aimed and result.value:
             relative = 1

@@ -10,5 +10,6 @@ def require_extra() -> None:
     if missing := [name for name in PACKAGES if find_spec(name) is None]:
         raise SystemExit(
             f"The experiments need {', '.join(missing)}. Install them with\n"
-            '    pip install "nvmix_cy[experiments]"'
+            '    pip install "nvmix_cy[experiments]"\n'
+            'or, in a checkout: pip install ".[experiments]"'
         )

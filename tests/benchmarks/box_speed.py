@@ -105,6 +105,41 @@ def kernel():
         row(name, duration(median_seconds(partial(vector.apply, name, u), 0.1) / len(u)))
 
 
+def variance():
+    header(
+        "Variance of the paper's algorithm over that of the default, at an equal budget",
+        *("Problems", "2^13", "2^17", "2^20"),
+    )
+    lags = np.abs(np.subtract.outer(*[np.arange(10)] * 2))
+    sets = {
+        f"The paper's workload, d = {dim}": [
+            (nv.StudentT(2, scale=scale), upper)
+            for scale, upper in (paper_problem(dim, k) for k in range(5))
+        ]
+        for dim in (5, 20)
+    }
+    for name, scale, limit in [
+        ("Correlation 0.5, d = 5, limits 1", 0.5 + 0.5 * np.eye(5), 1),
+        ("Correlation 0.2, d = 30, limits 2.5", 0.2 + 0.8 * np.eye(30), 2.5),
+        ("Autoregression 0.7, d = 10, limits 2", 0.7**lags, 2),
+        ("Correlation 0.5, d = 10, limits 6", 0.5 + 0.5 * np.eye(10), 6),
+    ]:
+        sets[name] = [(nv.StudentT(df, scale=scale), limit) for df in (1, 4, 20, np.inf)]
+
+    def log_variance(X, upper, method, n):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", nv.ToleranceWarning)
+            options = {"atol": 0, "method": method, "max_evaluations": n + n // 4}
+            return np.log(np.var([X.cdf(upper, rng=seed, **options) for seed in range(12)]) + 1e-30)
+
+    for name, problems in sets.items():
+        gains = [
+            [log_variance(*p, "rqmc", n) - log_variance(*p, "auto", n) for p in problems]
+            for n in (2**13, 2**17, 2**20)
+        ]
+        row(name, *(f"{np.exp(np.median(gain)):.1f}" for gain in gains))
+
+
 PEAK_MEMORY = """
 import resource, time
 import numpy as np

@@ -7,12 +7,12 @@ The comparison with mvtnorm needs R and that package (Debian: r-cran-mvtnorm).
 
 import sys
 
-from box_speed import batches, kernel, memory, workload
+from box_speed import batches, kernel, memory, variance, workload
 from other_speed import densities, fits
 
 import nvmix_cy as nv
 
-SECTIONS = {f.__name__: f for f in (memory, workload, batches, kernel, densities, fits)}
+SECTIONS = {f.__name__: f for f in (memory, workload, batches, kernel, variance, densities, fits)}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= SECTIONS.keys():
