@@ -45,8 +45,8 @@ def parse_parameters(
     """Check and copy them. A scalar scale is a multiple of the identity; a vector, a diagonal."""
     if factor is not None and scale is not None:
         raise ValueError("give scale or factor, not both")
-    if len(shape := getattr(scale, "shape", ())) == 2:  # before a huge one is converted
-        _check_dim(scale_name, shape[0])
+    if getattr(scale, "ndim", 0) == 2:  # before a huge one is converted
+        _check_dim(scale_name, len(scale))
     if names is None:
         names = labels_of(loc) or labels_of(scale) or labels_of(getattr(factor, "T", None))
     labels = None if names is None else checked_names(names, len(names))
