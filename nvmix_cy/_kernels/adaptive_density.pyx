@@ -97,7 +97,7 @@ cdef Result log_rqmc(const Problem* p, int max_rounds, double left, double right
     """The paper's RQMC on the log scale: on the shared points, or else between two logits."""
     cdef double sums[RANDOMIZATIONS]
     cdef double mean, squares
-    cdef Result result
+    cdef Result result = Result(-INFINITY, INFINITY, 0)
     cdef Py_ssize_t block
     cdef int b
     for b in range(RANDOMIZATIONS):
@@ -204,6 +204,8 @@ cdef Result estimate(Problem p, double log_rate, bint adaptive) noexcept nogil:
     peak = min(max(peak, -reach), reach)
     cdef double left = find_threshold(&p, peak, -reach, log_threshold)
     cdef double right = find_threshold(&p, peak, reach, log_threshold)
+    if not left < right:  # log h is so large that rounding has swallowed the threshold
+        return pilot
 
     cdef Result result = log_rqmc(&p, MAX_ROUNDS, left, right)
     cdef double tails = log_add(log_trapezoid(&p, left, False), log_trapezoid(&p, right, True))
