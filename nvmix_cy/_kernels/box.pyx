@@ -22,7 +22,7 @@ from .region cimport (
     CERTAIN, OPEN, TYPICAL_LOGIT, UNDEFINED, Verdict, allocate_region, free_region, likeliest_logit,
     margins_at, separate, standardize,
 )
-from .rqmc cimport WAVE, Run, extend, start_run
+from .rqmc cimport WAVE, Run, extend, mean_and_standard_error, start_run
 from .runtime cimport OK, allocate, release
 from .spread cimport follow_spread
 from .tilting cimport TILT_SCRATCH, plan_tilts
@@ -229,7 +229,10 @@ cdef void choose_estimator(Contest* c) noexcept nogil:
         return
     cdef double value = c.estimates[0].value, needed = evaluations_needed(c, 0)
     cdef bint done = shortfall(c, 0) <= 1
-    if value < 1e-7 or (not done and (value < RARE or has_few_hits(&c.runs[0]))):
+    # If the error is mostly what a tail of W may hide, more plain points would hardly reduce it.
+    cdef bint blind = c.estimates[0].error > 20 * mean_and_standard_error(&c.runs[0]).error
+    if value < 1e-7 or (not done and (value < (UNLIKELY if blind else RARE)
+                                      or has_few_hits(&c.runs[0]))):
         c.n_runs = 0
         enter_tilted(c, not c.model.constant)
         return
@@ -260,7 +263,8 @@ cdef int integrate(const Model* model, const Options* options, Workspace* work,
     """The paper's Algorithm 4.1: reorder, then add points until the error is small enough."""
     cdef Contest c
     c.model, c.options, c.work, c.outcome, c.n_runs, c.status = model, options, work, outcome, 0, OK
-    c.budget = options.budget or default_budget(work.region.box.n)
+    # A sampler's draws cost as much as dozens of coordinates.
+    c.budget = options.budget or default_budget(work.region.box.n + 100 * (model.sampler != NULL))
     if options.method == TILTED:
         enter_tilted(&c, True)
     else:

@@ -11,12 +11,14 @@ from libc.math cimport INFINITY, exp, fabs, log, log1p, sqrt
 from .integrand cimport ROUGH, SLACK_MASS, Integrand
 from .mixture cimport doubt_at
 from .normal cimport log_ndtr
-from .proposal cimport Proposal
+from .piecewise cimport Piecewise
+from .proposal cimport Proposal, proposal_quantile, weight_at
 from .region cimport Margins, Model, margins_at, opens_column
 from .rqmc cimport mean_and_standard_error
 
 
 cdef double MISSED = 3  # a part in which this many points are expected is missed once in twenty
+cdef double SEEN = 8  # and with this many, it shows in the spread
 
 
 cdef inline double log_rounding(double shift) noexcept nogil:
@@ -60,19 +62,51 @@ cdef double change(Margins a, Margins b) noexcept nogil:
                fabs(exp(a.log_product) - exp(b.log_product)))
 
 
-cdef double hidden_in_mixing(const Model* model, Region* region, double n) noexcept nogil:
-    """How much the probability may change over the tails of W that n points barely reach."""
-    cdef double reach = log(n / MISSED), hidden = 0, t
-    cdef Margins edge
+cdef double hidden_in_mixing(const Integrand* integrand, Region* region, double n) noexcept nogil:
+    """How much the probability may change over the tails of W that n points barely reach.
+
+    It looks ever further out, since a rare part of W can be anywhere and quite unlike the rest.
+    """
+    cdef const Model* model = integrand.model
+    cdef double hidden = 0, most, edge, near, far, sign, level
+    cdef Margins at_edge
     cdef int side
     if model.sampler != NULL:
         return MISSED / n
     for side in range(0 if model.constant else 2):
-        t = 1 if side else -1
-        edge = margins_at(model, region, t * reach)
-        hidden += max(change(edge, margins_at(model, region, t * (reach + 1.5))),
-                      0.25 * change(edge, margins_at(model, region, t * (reach + 4))))
-    return hidden * MISSED / n
+        sign, level = (1, 1 - SEEN / n) if side else (-1, SEEN / n)
+        edge = (log(level / (1 - level)) if integrand.proposal == NULL
+                else proposal_quantile(integrand.proposal, level))
+        at_edge, most, near, far = margins_at(model, region, edge), 0, 0, 2
+        while near < 30 and exp(-near) > most:
+            most = max(most, min(exp(-near), MISSED / SEEN)
+                       * change(at_edge, margins_at(model, region, edge + sign * far)))
+            near, far = far, 2 * far
+        hidden += most * exp(-sign * edge)
+    return hidden
+
+
+cdef double hidden_at_jumps(const Integrand* integrand, Region* region, double n) noexcept nogil:
+    """What is lost if, in the stratum where W jumps, all randomizations fall on the same side.
+
+    A jump follows a flat panel. With many jumps, enough of them show in the spread.
+    """
+    cdef const Model* model = integrand.model
+    cdef const Piecewise* table
+    cdef double hidden = 0, t, mass
+    cdef Py_ssize_t group, i, n_seen = 0
+    for group in range(model.mixing.n_groups):
+        table = model.mixing.tables[group]
+        for i in range(table.n - 1):
+            t = table.panels[i].right
+            if not table.panels[i].flat or fabs(t) > 30 or n_seen == 16:
+                continue
+            n_seen += 1
+            mass = MISSED / n * (weight_at(integrand.proposal, t) if integrand.proposal else 1.0)
+            hidden = max(hidden, min(mass, exp(-fabs(t))) * change(
+                margins_at(model, region, t), margins_at(model, region, t + 1e-9)
+            ))
+    return hidden
 
 
 cdef double hidden_in_rows(const Region* region, double n) noexcept nogil:
@@ -124,12 +158,13 @@ cdef Estimate assess(const Run* run, Region* region, double multiplier) noexcept
     cdef double n = run.size * run.n_randomizations, unit = exp(min(-result.shift, 700.0))
     cdef double relative = 0, hidden = 0
     cdef bint aimed = integrand.outside or integrand.tilts != NULL
-    if integrand.outside:
+    if integrand.outside or (aimed and not model.constant):
         relative = 2 / n
-    elif integrand.tilts == NULL or model.constant:
+    else:
         relative = hidden_in_rows(region, n)
-    if integrand.proposal == NULL:
-        hidden = hidden_in_mixing(model, region, n) * unit
+    if integrand.proposal == NULL or not aimed:
+        hidden = (hidden_in_mixing(integrand, region, n)
+                  + hidden_at_jumps(integrand, region, n)) * unit
     if not aimed and n * (1 - result.value / unit) < 100:  # few points have left the box
         hidden += min(MISSED / n, margins_at(model, region, 0).outside if model.constant else 1.0)
     if has_few_hits(run):

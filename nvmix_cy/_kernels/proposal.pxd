@@ -31,3 +31,5 @@ cdef bint place_knots(Proposal* proposal, Importance importance, void* data,
 cdef void normalize(Proposal* proposal, double temper) noexcept nogil
 cdef void draw_logits(const Proposal* proposal, const double* u, double* t, double* log_weight,
                       Py_ssize_t* cells) noexcept nogil
+cdef double proposal_quantile(const Proposal* proposal, double u) noexcept nogil
+cdef double weight_at(const Proposal* proposal, double t) noexcept nogil

@@ -142,22 +142,46 @@ cdef void normalize(Proposal* proposal, double temper) noexcept nogil:
         proposal.log_start[i] -= log(total)
 
 
+cdef inline Py_ssize_t cell_at(const Proposal* proposal, double u) noexcept nogil:
+    cdef Py_ssize_t cell = 0, size = proposal.n - 1, half
+    while size > 1:
+        half = size >> 1
+        cell += half * (proposal.cumulative[cell + half] < u)
+        size -= half
+    return cell
+
+
+cdef inline double rise_to(const Proposal* proposal, Py_ssize_t cell, double u) noexcept nogil:
+    """The density at the u quantile, over that at the start of its cell."""
+    cdef const double* cumulative = proposal.cumulative + cell
+    return max(1 + proposal.growth[cell] * (u - cumulative[0]) / (cumulative[1] - cumulative[0]),
+               1e-17)
+
+
+cdef double proposal_quantile(const Proposal* proposal, double u) noexcept nogil:
+    cdef Py_ssize_t cell = cell_at(proposal, u)
+    return proposal.knots[cell].t + log(rise_to(proposal, cell, u)) * proposal.run[cell]
+
+
+cdef double weight_at(const Proposal* proposal, double t) noexcept nogil:
+    """The likelihood ratio of a logit, or 0 outside the knots."""
+    cdef Py_ssize_t cell
+    for cell in range(proposal.n - 1):
+        if proposal.knots[cell].t < t <= proposal.knots[cell + 1].t:
+            return exp(log_logistic_density(t) - proposal.log_start[cell]
+                       - (t - proposal.knots[cell].t) / proposal.run[cell])
+    return 0
+
+
 cdef void draw_logits(const Proposal* proposal, const double* u, double* t, double* log_weight,
                       Py_ssize_t* cells) noexcept nogil:
     """Map a block of uniforms to logits, with their likelihood ratios and cells."""
     cdef double rise[BLOCK]
-    cdef const double* cumulative = proposal.cumulative
-    cdef Py_ssize_t j, size, half, cell = 0
+    cdef Py_ssize_t j, cell = 0
     for j in range(BLOCK):
-        if not cumulative[cell] < u[j] <= cumulative[cell + 1]:
-            cell, size = 0, proposal.n - 1
-            while size > 1:
-                half = size >> 1
-                cell += half * (cumulative[cell + half] < u[j])
-                size -= half
-        cells[j] = cell
-        rise[j] = max(1 + proposal.growth[cell] * (u[j] - cumulative[cell])
-                      / (cumulative[cell + 1] - cumulative[cell]), 1e-17)
+        if not proposal.cumulative[cell] < u[j] <= proposal.cumulative[cell + 1]:
+            cell = cell_at(proposal, u[j])
+        cells[j], rise[j] = cell, rise_to(proposal, cell, u[j])
     vec.log(BLOCK, rise, rise)
     for j in range(BLOCK):
         t[j] = proposal.knots[cells[j]].t + rise[j] * proposal.run[cells[j]]

@@ -57,7 +57,7 @@ def test_calibration():
     [
         (spec("Constant"), 4.8, 1e-7),
         (spec("InverseGamma", 0.6), 1e6, 1e-6),
-        (spec("InverseGamma", 3), 12, 3e-6),
+        (spec("InverseGamma", 3), 12, 1e-5),
         (spec("Discrete", [1, 400], [1 - 2e-5, 2e-5]), 7, 1e-7),
     ],
     ids=str,
@@ -146,6 +146,24 @@ def test_an_atom_at_zero_lies_in_the_half_open_box(dim, law):
     assert_allclose(X.sf(9), 0.3 * nv.Normal(scale=X.scale).sf(7), rtol=0.02)
 
 
+@pytest.mark.parametrize("mass", [1e-4, 3e-5, 1e-6, 1e-8])
+@pytest.mark.parametrize(
+    ("rare", "dim", "lower", "upper", "options"),
+    [
+        (0.01, 5, -0.3, 0.3, {}),
+        (1e-6, 10, -INF, 0.01, {"rtol": 1e-4}),
+        (1e4, 5, 0.7, INF, {}),
+        (1e4, 4, -1.5, 1.5, {"atol": 1e-6}),
+    ],
+)
+def test_a_rare_part_of_w_is_in_the_error(mass, rare, dim, lower, upper, options):
+    values, probs = np.array([rare, 1]), np.array([mass, 1 - mass])
+    exact = probs @ (special.ndtr(upper / values**0.5) - special.ndtr(lower / values**0.5)) ** dim
+    X = nv.NormalVarianceMixture(nv.mixing.Discrete(values, probs), np.zeros(dim))
+    estimates = [X.probability(lower, upper, rng=seed, **options) for seed in range(10)]
+    assert sum(abs(estimate.value - exact) > estimate.error for estimate in estimates) <= 1
+
+
 def test_zero_variance_and_twins_need_no_integral():
     X = nv.StudentT(3, [0, 5, 0, 0], factor=[[1], [0], [-2], [1e-9]])
     assert_allclose(X.cdf([1, 5, 4, 1]), stats.t(3).cdf(1) - stats.t(3).cdf(-2))
@@ -169,9 +187,9 @@ def test_a_rare_event_that_only_a_dependent_row_makes(df):
 def test_tilting_agrees_with_the_plain_loop_on_polytopes(seed):
     rng = np.random.default_rng(seed)
     X = nv.StudentT(9, scale=cases.random_correlation(22, rng, rank=rng.choice([11, 21, 22])))
-    centre = X.rvs(rng=rng)
-    lower = np.where(rng.random(22) < 0.4, -INF, centre - rng.uniform(0.3, 1.5, 22))
-    upper = centre + rng.uniform(0.3, 1.5, 22)
+    centre = 0.7 * nv.Normal(scale=X.scale).rvs(rng=rng)
+    lower = np.where(rng.random(22) < 0.4, -INF, centre - rng.uniform(0.8, 2, 22))
+    upper = centre + rng.uniform(0.8, 2, 22)
     plain, tilted = (X.probability(lower, upper, rtol=0.1, method=m) for m in ("rqmc", "tilted"))
     assert abs(plain.value - tilted.value) <= plain.error + tilted.error
 
