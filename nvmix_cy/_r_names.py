@@ -30,7 +30,10 @@ def _law(qmix: Any, params: dict[str, Any]) -> LawLike:
     family = _family(qmix)
     if isinstance(family, type):
         if params.keys() != set(fields := getattr(family, "_fields", ())):
-            raise TypeError(f"qmix={qmix!r} takes the keywords {list(fields)}, not {list(params)}")
+            raise TypeError(
+                f"the further keywords must be those of qmix={qmix!r}, {list(fields)}, "
+                f"not {list(params)}"
+            )
         return family(**params)
     if params and not callable(qmix):
         raise TypeError(f"qmix={qmix!r} takes no keywords, but got {list(params)}")

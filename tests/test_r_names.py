@@ -40,7 +40,7 @@ def test_fitnvmix_is_fit():
     ("qmix", "params", "message"),
     [
         ("student", {}, "qmix must be one of"),
-        ("inverse.gamma", {}, r"takes the keywords \['df'\]"),
+        ("inverse.gamma", {}, r"those of qmix='inverse.gamma', \['df'\]"),
         ("constant", {"df": 3}, r"not \['df'\]"),
     ],
 )

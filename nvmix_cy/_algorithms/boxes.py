@@ -39,6 +39,12 @@ class Plan(NamedTuple):
     n_threads: int
     progress: bool
 
+    def allowed(self, values: Floats) -> Floats:
+        """The relative error that the tolerance allows each probability."""
+        _, atol, rtol, both, *_ = self.settings
+        with np.errstate(divide="ignore", over="ignore"):
+            return (np.minimum if both else np.maximum)(atol / values if atol else 0, rtol)
+
 
 def _tolerance(name: str, value: float | None) -> float:
     number = 0.0 if value is None else real_number(name, value)

@@ -63,11 +63,22 @@ def spearmans_rho(first: Law, second: Law, rho: Floats) -> Floats:
 def tail_index(law: Law) -> float:
     """The index of regular variation of sqrt(W), which is df for the t, or inf for a light tail."""
     table = law._table
-    far = table.edges[-1]
-    slope = float(np.diff(table(np.array([far / 2, far])))[0]) / (far / 2)
-    if slope > 0.01 and table.doubts[np.searchsorted(table.edges[1:-1], 1000)] > 0.1:
+
+    def slope_near(t: float) -> float:
+        return float(np.diff(table(np.array([0.9 * t, t])))[0]) / (0.1 * t)
+
+    final = slope_near(table.edges[-1])
+    if final < 1e-9:
+        return math.inf
+    # Where the table is extrapolated, its last slope is a guess. In a power tail the slope has
+    # settled by then; in an exponential one it goes as 1 / t, and in a lognormal as 1 / sqrt(t).
+    known = min(table.edges[:-1][(table.edges[:-1] > 10) & (table.doubts > 1e-6)], default=np.inf)
+    if known >= table.edges[-2]:
+        return 2 / final
+    last, earlier = slope_near(known), slope_near(known / 2)
+    if last > 0.6 * earlier and abs(final - last) > 1e-5 * last:
         warn("the tail of W is extrapolated and not clearly a power, so its index is uncertain")
-    return 2 / slope if slope > 1e-9 else math.inf
+    return 2 / final if last > 0.8 * earlier else math.inf
 
 
 def tail_dependence(first: Law, second: Law, rho: Floats) -> Floats:

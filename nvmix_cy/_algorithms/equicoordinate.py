@@ -17,7 +17,7 @@ def solve_for_limit(
     """Find the q in a bracket at which the rising `probability(q, atol)` is p.
 
     Brent's method on rough probabilities finds the place and the slope. Newton's method then needs
-    only two or three accurate ones. `spread` is the scale of q, and `xtol` is relative to it.
+    only one or two accurate ones. `spread` is the scale of q, and `xtol` is relative to it.
     """
     from scipy.optimize import brentq
 
@@ -44,11 +44,13 @@ def solve_for_limit(
     if low == high or rise <= 0:
         return float(q)
     slope = p * (1 - p) * rise / (2 * step)
-    atol = min(xtol * max(spread, step) * slope, rough)
+    final = min(xtol * max(spread, 2 * step) * slope, rough)
+    atol = min(5 * final, rough)
     for _ in range(12):
         excess = probability(q, atol).value - p
         moved = min(max(q - excess / slope, q - step, low), q + step, high)
-        q, stuck = moved, moved == q
-        if abs(excess) <= 3 * atol or stuck:
+        q, settled = moved, moved == q or abs(excess) <= 5 * atol
+        if settled and atol == final:
             break
+        atol = final if settled else atol
     return float(q)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._algorithms import boxes
 from .._algorithms.density import log_density
-from .._algorithms.estimate import shaped
+from .._algorithms.estimate import shaped, warn
 from .._algorithms.quantiles import standard_quantiles
 from .._checks import Floats, Seed, Size, probabilities, real_array, require
 from .._frozen import public
@@ -99,8 +99,12 @@ class CopulaBase(Joint):
             )
             for field, value in zip(fields, alone, strict=True):
                 field[row] = value[0]
+        values, relative = np.exp(fields[0]) if log else fields[0], self._margin_error(lower, upper)
+        if (narrow := relative > how.allowed(values)).any():
+            warn(f"{narrow.sum()} boxes are too narrow for their quantiles to meet the tolerance")
         if details:
-            fields[1] += self._margin_error(lower, upper) * (1 if log else fields[0])
+            fields[1] += relative * (1 if log else values)
+            fields[3] &= ~narrow
         return fields
 
     @staticmethod
@@ -137,7 +141,7 @@ class CopulaBase(Joint):
             for group, law in enumerate(mixture.mixings):
                 joint -= margin_logpdf(law, log_sizes[:, mixture.groups == group]).sum(axis=1)
         values = np.where(np.isnan(rows).any(axis=1), np.nan, -np.inf)
-        values[inside] = joint
+        values[inside] = np.where(np.isnan(joint), np.inf, joint)  # a pole at the very centre
         return shaped(u.shape[:-1], values)
 
     def rvs(self, size: Size = None, *, rng: Seed = None, method: str = "random") -> Floats:

@@ -30,7 +30,9 @@ def checked_groups(groups: ArrayLike, n_laws: int | None = None) -> np.ndarray:
     require("groups", labels, np.isin(labels, range(most)), f"hold integers from 0 to {most - 1}")
     counts = np.bincount(labels.astype(np.intp), minlength=n_laws or 0)
     if not counts.all():
-        raise ValueError(f"groups must use every law in mixings, but none is {np.argmin(counts)}")
+        raise ValueError(
+            f"groups must count from 0 and leave no group empty, but none is {np.argmin(counts)}"
+        )
     return read_only(labels.astype(np.intp))
 
 

@@ -236,7 +236,7 @@ class NormalVarianceMixture(Mixture):
         p: ArrayLike,
         *,
         tail: str = "lower",
-        xtol: float = 3e-4,
+        xtol: float = 6e-4,
         rng: Seed = None,
         n_threads: int | None = None,
     ) -> Any:
@@ -248,7 +248,8 @@ class NormalVarianceMixture(Mixture):
         tail : {"lower", "upper", "both"}
             The box is all X_i <= q, all X_i > q, or all ``|X_i| <= q``.
         xtol : float
-            The error allowed in q, relative to the spread of a coordinate.
+            A bound on the error in q, relative to the spread of a coordinate or, far out in a heavy
+            tail, of the tail.
         rng, n_threads : optional
             As in `probability`. By default the result is the same from call to call.
 

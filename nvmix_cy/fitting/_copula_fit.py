@@ -43,31 +43,39 @@ def _kendall_correlation(u: Floats) -> Floats:
     return _unit_diagonal(corr)
 
 
+class _PoleAtMedian(Exception):
+    """Some u is exactly 1/2, where a trial law's margin has infinite density."""
+
+
 class _Profile:
     """The log-likelihood as a function of theta, at the best correlations found from the last."""
 
     def __init__(
         self, u: Floats, family: Family, groups: np.ndarray, corr: Floats, n_steps: int
     ) -> None:
-        self._family, self._groups, self._n_steps, self._shape = family, groups, n_steps, u.shape
+        self.family, self._groups, self._n_steps, self._shape = family, groups, n_steps, u.shape
         self.corr, self._best = corr, -math.inf
         self.negligible = 1e-12 * max(u.size, 1000)
         self._levels = [
             np.unique(u[:, groups == group].ravel(), return_inverse=True, return_counts=True)
             for group in range(groups.max() + 1)
         ]
-        self._margin = functools.lru_cache(8 * len(self._levels))(self._new_margin)
+        self.n_groups = len(self._levels)
+        self._margin = functools.lru_cache(8 * self.n_groups)(self._new_margin)
 
     def _new_margin(self, group: int, theta: tuple[float, ...]) -> tuple[Law, Floats, float]:
         """A group's law, its quantiles at the distinct levels, and its margins' log-likelihood."""
-        law, (levels, _, counts) = self._family.law(np.array(theta)), self._levels[group]
+        law, (levels, _, counts) = self.family.law(np.array(theta)), self._levels[group]
         signs, log_sizes = standard_quantiles(law, levels)
         x = signs * np.exp(np.minimum(log_sizes, 300))
-        loglik = float(margin_logpdf(law, log_sizes) @ counts)
+        margins = margin_logpdf(law, log_sizes)
+        if (margins[signs == 0] == math.inf).any():
+            raise _PoleAtMedian
+        loglik = float(margins @ counts)
         return law, x, loglik if log_sizes.max() < 300 else math.inf
 
     def margins(self, theta: Floats) -> list[tuple[Law, Floats, float]]:
-        rows = theta.reshape(len(self._levels), len(self._family.names)).tolist()
+        rows = theta.reshape(self.n_groups, len(self.family.names)).tolist()
         return [self._margin(group, tuple(row)) for group, row in enumerate(rows)]
 
     def __call__(self, theta: Floats) -> float:
@@ -92,6 +100,25 @@ class _Profile:
         """Make `corr` the matrix that belongs to theta, and return the log-likelihood."""
         self._best = -math.inf
         return self(theta)
+
+
+def _climb(profile: _Profile, max_iter: int, progress: bool) -> tuple[Newton, Path, bool]:
+    family, n_groups = profile.family, profile.n_groups
+    newton = Newton(*(np.tile(v, n_groups) for v in (family.start, family.low, family.high)))
+    path = Path(family, newton, n_groups)
+    with progress_bar(progress, None, "iteration") as advance, quietly():
+        if (loglik := profile(newton.x)) == -math.inf:
+            raise ValueError("the likelihood is 0 or infinite at the start. Try another start")
+        path.record(loglik)
+        for _ in range(max_iter):
+            before, loglik = loglik, newton.step(profile, loglik, 10 * profile.negligible)
+            path.record(loglik)
+            if advance:
+                advance(1)
+            if settled := loglik - before <= 1e4 * profile.negligible:
+                break
+        profile.restart(newton.x)
+    return newton, path, settled
 
 
 @public("nvmix_cy")
@@ -148,23 +175,15 @@ def fit_copula(
     scores = _data.covariance(np.ascontiguousarray(special.ndtri(table)), np.ones(n))[1]
     _data.check_not_collinear("u", scores, names)
     corr = _unit_diagonal(scores) if by_likelihood else _kendall_correlation(table)
-    profile = _Profile(table, search, labels, corr, n_steps=200 if by_likelihood else 0)
-    n_groups = labels.max() + 1
-    newton = Newton(*(np.tile(v, n_groups) for v in (search.start, search.low, search.high)))
-    path = Path(search, newton, n_groups)
-
-    with progress_bar(progress, None, "iteration") as advance, quietly():
-        if (loglik := profile(newton.x)) == -math.inf:
-            raise ValueError("the likelihood is 0 or infinite at the start. Try another start")
-        path.record(loglik)
-        for _ in range(max_iter):
-            before, loglik = loglik, newton.step(profile, loglik, 10 * profile.negligible)
-            path.record(loglik)
-            if advance:
-                advance(1)
-            if settled := loglik - before <= 1e4 * profile.negligible:
-                break
-        profile.restart(newton.x)
+    options = (search, labels, corr, 200 if by_likelihood else 0)
+    try:
+        profile = _Profile(table, *options)
+        newton, path, settled = _climb(profile, max_iter, progress)
+    except _PoleAtMedian:
+        # The middle rank stands for a stretch of levels, and any other point of it will do.
+        table = np.where(table == 0.5, 0.5 + 0.25 / (n + 1), table)
+        profile = _Profile(table, *options)
+        newton, path, settled = _climb(profile, max_iter, progress)
 
     laws = [law for law, _, _ in profile.margins(newton.x)]
     if groups is None:
@@ -176,7 +195,7 @@ def fit_copula(
         family=family,
         groups=None if groups is None else labels,
         bounds=search.bounds,
-        start=search.nu(newton.x.reshape(n_groups, len(search.names)).mean(axis=0)),
+        start=search.all_params(newton.x.reshape(profile.n_groups, len(search.names)).mean(axis=0)),
         method=method,
     )
     return path.result(copula, table, refit, dim * (dim - 1) // 2, path.trouble(settled, n))

@@ -188,7 +188,8 @@ def fit(
         A class from `nvmix_cy.mixing`, or a quantile function ``(u, nu) -> w``, where `nu` is a 1-D
         array of parameters. Leave out a parameter that only rescales W, as `scale` does that.
     bounds : sequence of (low, high), optional
-        For each parameter. A callable needs them; a class has wide ones of its own.
+        For each parameter. A callable needs them; a class has wide ones of its own. Equal bounds
+        hold a parameter fixed, and it is then left out of the result's `params`.
     start : array_like, optional
         Where the search for the parameters begins.
     loc, scale : array_like, optional
@@ -267,14 +268,15 @@ def fit(
         fit,
         family=family,
         bounds=search.bounds,
-        start=search.nu(ecme.theta),
+        start=search.all_params(ecme.theta),
         loc=None if loc is None else fixed_loc,
         scale=None if scale is None else fixed_scale,
         method=method,
     )
     n_others = dim * (loc is None) + dim * (dim + 1) // 2 * (scale is None)
     trouble = (
-        "the likelihood has no maximum: it grows without bound as the fit closes in on a few rows"
+        "the likelihood has no maximum: it grows without bound as the fit closes in on a few rows. "
+        "Holding loc fixed, or narrower bounds, may help"
         if ecme.degenerate
         else path.trouble(settled, n)
     )

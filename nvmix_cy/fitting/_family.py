@@ -1,5 +1,6 @@
 """A family of laws of W, and the scale on which its parameters are searched."""
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -36,19 +37,21 @@ class Family:
         else:
             raise TypeError(
                 "family must be a class from nvmix_cy.mixing, such as mixing.InverseGamma without "
-                f"arguments, or a callable (u, nu) -> w; not {family!r}"
+                f"arguments, or a callable (u, nu) -> w; not {family!r}. To hold a parameter "
+                "fixed, give it equal bounds"
             )
 
         self.bounds = self._checked_bounds(bounds)
-        low, high = np.clip(self.bounds.T, -_LARGEST, _LARGEST)
+        nu = guess if start is None else self._checked_start(start)
+        self._free = self.bounds[:, 0] < self.bounds[:, 1]
+        self.names = tuple(itertools.compress(self.names, self._free))
+        low, high = np.clip(self.bounds[self._free].T, -_LARGEST, _LARGEST)
         low = np.where(low == 0, 1e-3 * np.minimum(high, 1), low)  # 0 itself is seldom valid
         self._ends = low, high
         self._unit = np.where(low > 0, low, np.minimum(high - low, 1))
         self.low, self.high = self.theta(low), self.theta(high)
-        if start is not None:
-            self.start = self.theta(self._checked_start(start))
-        elif guess is not None:
-            self.start = self.theta(guess)
+        if nu is not None:
+            self.start = self.theta(nu[self._free])
         else:  # the middle, or near 3 if the bounds are many orders of magnitude apart
             middle, moderate = (self.low + self.high) / 2, self.theta(np.full(len(low), 3.0))
             self.start = np.clip(
@@ -74,7 +77,7 @@ class Family:
                 f"but has shape {array.shape}"
             )
         array = array.reshape(-1, 2).copy()
-        require("bounds", array, np.repeat(array[:, :1] < array[:, 1:], 2, 1), "have low < high")
+        require("bounds", array, np.repeat(array[:, :1] <= array[:, 1:], 2, 1), "have low <= high")
         return array
 
     def _checked_start(self, start: ArrayLike) -> Floats:
@@ -96,5 +99,11 @@ class Family:
         """d nu / d theta."""
         return self._unit * np.cosh(theta)
 
+    def all_params(self, theta: Floats) -> Floats:
+        """The free parameters, with the fixed ones in their places."""
+        nu = self.bounds[:, 0].copy()
+        nu[self._free] = self.nu(theta)
+        return nu
+
     def law(self, theta: Floats) -> Law:
-        return self._make(self.nu(theta))
+        return self._make(self.all_params(theta))

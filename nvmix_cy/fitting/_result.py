@@ -27,7 +27,8 @@ class FitResult(Frozen):
         The parameters of W, named in `param_names`, with their standard errors from the observed
         information. In a grouped fit they come group by group.
     at_bound : ndarray of bool
-        Which parameters ended on a bound. Their standard errors are NaN.
+        Which parameters ended on a bound. Their standard errors are NaN, as all are if the fit
+        did not converge.
     loglik, aic, bic : float
     n_params, n_obs : int
         All fitted parameters, those of the location and the scale included; and the rows.
@@ -169,7 +170,7 @@ class Path:
         if not settled:
             return "the log-likelihood was still rising after max_iter iterations"
         if not self._newton.promise < 1e-3 + 1e-7 * n_rows:
-            return "the search stalled, as the likelihood is not smooth in the parameters here"
+            return "the search stalled. The family may not suit the data, or not be smooth in nu"
         return None
 
     def result(
@@ -190,13 +191,13 @@ class Path:
             remark = f"{names[index]} ended on its bound, {params[index]:.6g}"
             message += f"; {remark}"
             warn(f"{remark}, so it has no standard error", UserWarning)
+        errors = self._newton.standard_errors()[:size] * self._family.slope(self._theta()).ravel()
         layout = np.dtype([("loglik", float), ("params", float, (size,))])
         return FitResult(
             distribution=distribution,
             params=params,
             param_names=names,
-            std_errors=self._newton.standard_errors()[:size]
-            * self._family.slope(self._theta()).ravel(),
+            std_errors=np.full(size, np.nan) if trouble else errors,
             at_bound=at_bound,
             n_params=size + n_others,
             converged=not trouble,

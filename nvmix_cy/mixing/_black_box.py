@@ -97,6 +97,9 @@ class Quantile(Law):
         except OverflowError:
             if (near := p >= 2.0**-53).all():
                 raise
+        except (TypeError, ValueError) as error:
+            error.add_note("The quantile function of W is called with an array of probabilities.")
+            raise
         w = np.full(len(p), np.nan)
         w[near] = self._quantile(p[near], upper)
         return w
@@ -183,6 +186,8 @@ def as_law(mixing: LawLike, name: str = "mixing") -> Law:
         )
     if hasattr(mixing, "xk") and hasattr(mixing, "pk"):
         return Discrete(mixing.xk, mixing.pk)
+    if getattr(mixing, "numargs", 0):
+        raise TypeError(f"{name} must be frozen, as in scipy.stats.{mixing.name}({mixing.shapes})")
     for lower, upper in (("ppf", "isf"), ("icdf", "iccdf")):
         if hasattr(mixing, lower):
             return Quantile(getattr(mixing, lower), getattr(mixing, upper, None))

@@ -79,6 +79,35 @@ def test_rank_correlations_are_integrals_of_the_cdf(C):
     assert_allclose(C.kendalls_tau()[0, 1], stats.kendalltau(*sample.T).statistic, atol=2e-3)
 
 
+@pytest.mark.parametrize(
+    "law",
+    [
+        nv.mixing.GeneralizedInverseGaussian(-0.5, 1),
+        stats.invgauss(1),
+        stats.expon(),
+        stats.expon().ppf,
+        stats.weibull_min(0.2),
+        lambda u: 1 + u,
+    ],
+)
+def test_a_light_tail_has_no_tail_dependence(law):
+    assert nv.Copula(law, equicorrelated(2, 0.999)).tail_dependence()[0, 1] == 0
+
+
+@pytest.mark.parametrize("law", [stats.lognorm(1), stats.invgamma(150)])
+def test_an_unclear_tail_index_warns(law):
+    with pytest.warns(nv.ToleranceWarning, match="not clearly a power"):
+        nv.Copula(law, PAIR).tail_dependence()
+
+
+def test_a_box_too_narrow_for_its_quantiles_warns():
+    C = nv.Copula(InverseGamma(4), PAIR)
+    with pytest.warns(nv.ToleranceWarning, match="too narrow"):
+        estimate = C.probability(0.3, 0.3 + 1e-12)
+    assert not estimate.converged
+    assert abs(estimate.value - 1e-24 * C.pdf(0.3)) <= estimate.error
+
+
 def test_grouped_tail_dependence_is_the_limit():
     assert_allclose(GROUPED.tail_dependence()[0, 1], GROUPED.cdf([1e-200] * 2) / 1e-200, rtol=1e-7)
 

@@ -58,6 +58,13 @@ def test_a_black_box_family_and_names():
     assert "Copula" in bare.summary()
 
 
+def test_a_middle_rank_on_a_pole_of_the_margin_does_not_stop_the_search():
+    x = nv.NormalVarianceMixture(mixing.Gamma(0.25), scale=equicorrelated(3)).rvs(501, rng=3)
+    odd, even = (nv.fit_copula(nv.pseudo_observations(x[:n]), mixing.Gamma) for n in (501, 500))
+    assert_allclose(odd.params, even.params, atol=0.03)
+    assert odd.distribution.logpdf(0.5) == np.inf
+
+
 def test_kendalls_estimate():
     result = nv.fit_copula(U, mixing.InverseGamma, method="kendall")
     tau = stats.kendalltau(U[:, 0], U[:, 2]).statistic

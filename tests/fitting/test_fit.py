@@ -136,6 +136,14 @@ def test_a_fixed_location_or_scale(fixed):
     assert np.abs(optimize.approx_fprime(pack(result), scipys_t_loglik)[free]).max() < 0.02
 
 
+def test_equal_bounds_hold_a_parameter():
+    free = nv.fit(DATA, mixing.InverseBurr, bounds=[(0.1, 50), (2, 2)])
+    assert (free.param_names, free.n_params, free.distribution.mixing.nu2) == (("nu1",), 10, 2)
+    assert_allclose(free.refit(DATA).loglik, free.loglik)
+    held = nv.fit(DATA, mixing.InverseGamma, bounds=[(7, 7)])
+    assert np.abs(optimize.approx_fprime(np.r_[7, pack(held)], scipys_t_loglik)[1:]).max() < 0.02
+
+
 def test_one_column_and_many():
     expected = stats.t.logpdf(DATA[:, 0], *stats.t.fit(DATA[:, 0])).sum()
     assert_allclose(nv.fit(DATA[:, 0], mixing.InverseGamma).loglik, expected, atol=1e-5, rtol=0)
@@ -220,7 +228,7 @@ def test_bad_data(data, message):
         (mixing.Pareto(2), {}, "family must be a class"),
         (mixing.Discrete, {}, "no parameters of its own"),
         (mixing.InverseBurr, {"bounds": [(1, 2)]}, "one pair"),
-        (mixing.Pareto, {"bounds": [(2, 1)]}, "low < high"),
+        (mixing.Pareto, {"bounds": [(2, 1)]}, "low <= high"),
         (mixing.Pareto, {"start": 1e9}, "within the bounds"),
         (mixing.Pareto, {"loc": [0, 0]}, "loc has 2 coordinates, but data has 3"),
         (mixing.Pareto, {"scale": np.ones((3, 3))}, "positive definite"),

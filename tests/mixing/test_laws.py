@@ -82,6 +82,8 @@ def test_a_tiny_atom_keeps_its_mass():
         (lambda: mixing.Discrete([0], [1]), "positive one"),
         (lambda: mixing.Pareto(1).ppf([0.5, 1.5]), r"u\[1\] is 1.5"),
         (lambda: nv.NormalVarianceMixture(mixing.Pareto), "not the class Pareto"),
+        (lambda: nv.NormalVarianceMixture(stats.gamma), r"frozen, as in scipy.stats.gamma\(a\)"),
+        (lambda: nv.NormalVarianceMixture(lambda u: 1 if u < 0.9 else 9), "with an array"),
         (lambda: nv.NormalVarianceMixture(4), "mixing must be a law"),
     ],
 )
