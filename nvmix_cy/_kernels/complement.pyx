@@ -34,7 +34,7 @@ cdef void importance(void* data, Knot* knot, const Knot* neighbour, double ignor
 cdef bint plan_complement(const Model* model, Region* region, Proposal* proposal) noexcept nogil:
     """Fit a proposal for W, and tell whether the box can be left at all."""
     cdef Subject subject = Subject(model, region)
-    if not place_knots(proposal, importance, &subject, 0):
+    if not place_knots(proposal, &model.mixing, importance, &subject, 0):
         return False
     normalize(proposal, 0.9)
     return True

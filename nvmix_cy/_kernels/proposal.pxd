@@ -1,3 +1,6 @@
+from .mixture cimport Mixing
+
+
 cdef enum:
     MAX_KNOTS = 96
 
@@ -26,7 +29,7 @@ ctypedef void (*Importance)(void* data, Knot* knot, const Knot* neighbour,
                             double ignore) noexcept nogil
 
 
-cdef bint place_knots(Proposal* proposal, Importance importance, void* data,
+cdef bint place_knots(Proposal* proposal, const Mixing* mixing, Importance importance, void* data,
                       double start) noexcept nogil
 cdef void normalize(Proposal* proposal, double temper) noexcept nogil
 cdef void draw_logits(const Proposal* proposal, const double* u, double* t, double* log_weight,

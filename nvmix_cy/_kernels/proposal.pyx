@@ -6,9 +6,10 @@ and are then added wherever there is both mass and curvature. A cell that stays 
 with a jump of W does, takes the larger importance of its ends, so that no weight is large.
 """
 
-from libc.math cimport INFINITY, copysign, exp, expm1, fabs, log
+from libc.math cimport INFINITY, copysign, exp, expm1, fabs, log, nextafter
 
 from .normal cimport log_add, log_logistic_densities, log_logistic_density
+from .piecewise cimport Panel, Piecewise
 from .vector cimport BLOCK, vec
 
 
@@ -85,13 +86,39 @@ cdef void halve(Search* search, Py_ssize_t cell) noexcept nogil:
         knot += 1
 
 
-cdef bint place_knots(Proposal* proposal, Importance importance, void* data,
+cdef void insert_within(Search* search, double t) noexcept nogil:
+    cdef const Knot* knots = search.proposal.knots
+    cdef Py_ssize_t cell
+    for cell in range(search.proposal.n - 1):
+        if knots[cell].t < t < knots[cell + 1].t:
+            insert(search, cell + 1, t, knots + cell)
+            return
+
+
+cdef void visit_atoms(Search* search, const Piecewise* table) noexcept nogil:
+    """Put knots around each narrow atom that stands apart, since its neighbours give no hint."""
+    cdef const Panel* atom
+    cdef double gap
+    cdef Py_ssize_t i
+    for i in range(1, table.n - 1):
+        atom = table.panels + i
+        gap = min(atom.coefficients[0] - table.panels[i - 1].coefficients[0],
+                  table.panels[i + 1].coefficients[0] - atom.coefficients[0])
+        if (atom.flat and atom.right - atom.left < 0.5 and gap > 0.2
+                and search.proposal.n < MAX_KNOTS - 32):
+            insert_within(search, atom.left)
+            insert_within(search, nextafter(atom.left, INFINITY) + 1e-300)
+            insert_within(search, atom.right)
+            insert_within(search, nextafter(atom.right, INFINITY) + 1e-300)
+
+
+cdef bint place_knots(Proposal* proposal, const Mixing* mixing, Importance importance, void* data,
                       double start) noexcept nogil:
     """Fit the knots to an importance, and tell whether it was positive anywhere."""
     cdef Search search = Search(proposal, importance, data, -1e300)
     cdef Knot* knots = proposal.knots
     cdef double step = 2
-    cdef Py_ssize_t cell
+    cdef Py_ssize_t cell, group
     cdef bint grew = True
     proposal.n = 0
     insert(&search, 0, start, NULL)
@@ -107,10 +134,9 @@ cdef bint place_knots(Proposal* proposal, Importance importance, void* data,
     if search.peak == -1e300:
         return False
     # The logistic density is far from exponential over a cell that spans 0.
-    for cell in range(proposal.n - 1):
-        if knots[cell].t < -0.5 and knots[cell + 1].t > 0.5:
-            insert(&search, cell + 1, 0, knots + cell)
-            break
+    insert_within(&search, 0)
+    for group in range(mixing.n_groups):
+        visit_atoms(&search, mixing.tables[group])
     while proposal.n < MAX_KNOTS:
         cell = neediest_cell(proposal)
         if cell < 0:

@@ -256,7 +256,7 @@ cdef bint plan_tilts(const Model* model, Region* region, double start, Proposal*
     if model.constant or model.sampler != NULL:
         importance(&s, &knot, NULL, -INFINITY)
         return True
-    if not place_knots(proposal, importance, &s, start):
+    if not place_knots(proposal, &model.mixing, importance, &s, start):
         return False
     normalize(proposal, 0.85)
     return True

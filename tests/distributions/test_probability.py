@@ -164,6 +164,16 @@ def test_a_rare_part_of_w_is_in_the_error(mass, rare, dim, lower, upper, options
     assert sum(abs(estimate.value - exact) > estimate.error for estimate in estimates) <= 1
 
 
+@pytest.mark.parametrize("mass", [1e-3, 1e-5, 1e-8])
+@pytest.mark.parametrize("bare", [False, True])
+def test_a_rare_atom_in_the_middle_that_makes_the_whole_event(mass, bare):
+    values, probs = np.array([1e-4, 1, 1e4]), np.array([0.37, mass, 0.63 - mass])
+    exact = probs @ (special.ndtr(1.5 / values**0.5) - special.ndtr(0.5 / values**0.5)) ** 10
+    law = nv.mixing.Discrete(values, probs)
+    X = nv.NormalVarianceMixture(law.ppf if bare else law, np.zeros(10))
+    assert_covers(X.probability(0.5, 1.5), exact)
+
+
 def test_zero_variance_and_twins_need_no_integral():
     X = nv.StudentT(3, [0, 5, 0, 0], factor=[[1], [0], [-2], [1e-9]])
     assert_allclose(X.cdf([1, 5, 4, 1]), stats.t(3).cdf(1) - stats.t(3).cdf(-2))
