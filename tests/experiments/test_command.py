@@ -31,7 +31,8 @@ def test_help_and_the_workload_need_no_extra():
 def test_without_the_extra_it_says_how_to_get_it(module):
     run = without_extra(f"sys.argv[1:] = ['all']; runpy.run_module({module!r}, None, '__main__')")
     assert run.returncode == 1
-    assert run.stderr.endswith('pip install "nvmix_cy[experiments]"\n')
+    assert 'pip install "nvmix_cy[experiments]"\n' in run.stderr
+    assert run.stderr.endswith('pip install ".[experiments]"\n')
 
 
 def test_separate_runs_add_up_to_one_report(tmp_path):
