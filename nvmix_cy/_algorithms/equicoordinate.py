@@ -28,7 +28,9 @@ def solve_for_limit(
         return float(logit(min(max(value, 0.01 * p), 1 - 0.01 * (1 - p))) - logit(p))
 
     low, high = bracket
-    if low == high or miss(low) >= 0:
+    if low == high:
+        return float(low)
+    if miss(low) >= 0:
         q = low
     elif miss(high) <= 0:
         q = high
@@ -39,9 +41,9 @@ def solve_for_limit(
             return float(q)
 
     step = 0.05 * spread
-    while low < high and not (rise := miss(q + step) - miss(q - step)) > 0.3 and step < high - low:
+    while not (rise := miss(q + step) - miss(q - step)) > 0.3 and step < high - low:
         step *= 2
-    if low == high or rise <= 0:
+    if rise <= 0:
         return float(q)
     slope = p * (1 - p) * rise / (2 * step)
     final = min(xtol * max(spread, 2 * step) * slope, rough)

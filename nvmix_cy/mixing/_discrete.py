@@ -96,11 +96,10 @@ class Discrete(Law):
             return atom_table(np.log(self._atoms), logits)
 
     def _posterior(self, dim: int, maha2: float) -> tuple[Law, float]:
-        possible = self.probs > 0
         if maha2 == 0 and self._atoms[0] == 0:
             raise ValueError("values lie at the location, where W = 0, so no law is left")
-        values = self.values[possible & (self.values > 0)]
-        log_masses = np.log(self.probs[possible & (self.values > 0)])
+        possible = (self.probs > 0) & (self.values > 0)
+        values, log_masses = self.values[possible], np.log(self.probs[possible])
         log_masses -= dim / 2 * np.log(values) + maha2 / (2 * values)
         masses = np.exp(log_masses - log_masses.max())
         return Discrete(values, masses / masses.sum()), 1.0
